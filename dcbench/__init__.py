@@ -1,0 +1,1 @@
+"""Measure what compression costs, fit the cost model, and report."""

@@ -1,0 +1,86 @@
+"""The ``dcbench`` program: its commands, and how errors become messages and exit statuses."""
+
+import importlib
+import importlib.util
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from dcbench.cli import output
+from dcbench.version import __version__
+from jcora.errors import Error, InputError, Notice
+
+# Each module has a function, or a group of subcommands, of its own name. It imports nothing
+# heavy at its top, so that --help stays quick.
+COMMANDS = (
+    "run",
+    "measure",
+    "fit",
+    "export",
+    "optimize",
+    "regret",
+    "report",
+    "sweep",
+    "reproduce",
+    "init",
+    "schema",
+    "corpus",
+    "cpu",
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"dcbench {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Measure what compression costs, fit the cost model, and plan who compresses how hard.
+
+    \b
+    Example:
+      dcbench run
+    """
+
+
+for _name in COMMANDS:
+    if not importlib.util.find_spec(f"dcbench.cli.{_name}"):
+        continue
+    _command = getattr(importlib.import_module(f"dcbench.cli.{_name}"), _name)
+    if isinstance(_command, typer.Typer):
+        app.add_typer(_command, name=_name)
+    else:
+        app.command(_name)(_command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line, and exit with the documented status."""
+    output.tolerate_any_name()
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", Notice)
+        warnings.showwarning = lambda message, *_, **__: output.warning(str(message))
+        try:
+            app(args=arguments, prog_name="dcbench")
+        except (Error, OSError) as error:
+            output.error(str(error))
+            sys.exit(2 if isinstance(error, InputError) else 1)
+        except MemoryError:
+            output.error("Out of memory. Use a smaller input, or close other programs.")
+            sys.exit(1)

@@ -1,0 +1,1 @@
+"""The price of planning with a wrong cost model."""

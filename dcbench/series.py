@@ -1,0 +1,46 @@
+"""Measurements as plain values: what measuring and importing give, and what fitting takes."""
+
+from jcora.records import NonNegative, Positive, Record
+
+
+class Machine(Record):
+    """Where a series was timed, and what is known of its clock."""
+
+    name: str
+    """Series are comparable only if their machines have one name."""
+    frequency_pinned: bool = False
+    clock_hz: Positive | None = None
+    clock_source: str | None = None
+    details: dict[str, str] = {}
+    """The processor, system and library versions, as labels and text."""
+
+
+class Point(Record):
+    """One setting of a codec on one input."""
+
+    level: int | str | None = None
+    output_bytes: int | None = None
+    ratio: Positive
+    compress_s: Positive
+    decompress_s: Positive | None = None
+    compress_ci95_s: NonNegative | None = None
+    """Half the width of the 95% interval."""
+    decompress_ci95_s: NonNegative | None = None
+    ssim: float | None = None
+    psnr_db: float | None = None
+
+
+class Series(Record):
+    """One codec on one input on one machine, across its settings."""
+
+    algo: str
+    input: str
+    corpus: str | None = None
+    input_bytes: int | None = None
+    input_sha256: str | None = None
+    machine: Machine
+    points: tuple[Point, ...]
+    rounds: int | None = None
+    precision_percent: float | None = None
+    """The widest 95% interval over the points, relative to its time."""
+    warnings: tuple[str, ...] = ()

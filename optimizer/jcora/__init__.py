@@ -1,0 +1,1 @@
+"""Plan compression and offloading in a fog-cloud system."""

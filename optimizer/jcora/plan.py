@@ -1,0 +1,55 @@
+"""A plan: every user's decisions and costs, and what is proven about them."""
+
+from typing import Literal
+
+from jcora.records import Record
+
+Mode = Literal["local", "fog", "cloud", "recompress"]
+Status = Literal["optimal", "feasible", "infeasible"]
+
+
+class UserPlan(Record):
+    """What one user does. Whatever its mode does not use is ``None``."""
+
+    name: str | None = None
+    mode: Mode
+    clock_hz: float
+    ratio: float | None = None
+    power_w_per_hz: float | None = None
+    bandwidth_hz: float | None = None
+    fog_clock_hz: float | None = None
+    backhaul_bps: float | None = None
+    fog_ratio: float | None = None
+    algo: str | None = None
+    """The device's codec; ``"none"`` sends the data as it is."""
+    level: int | str | None = None
+    """The device codec's setting, in a plan on measured levels."""
+    nearest_level: int | str | None = None
+    """The measured setting closest to ``ratio``, in a continuous plan."""
+    codec_index: int | None = None
+    """The codec's position in the user's ``user_codec`` list."""
+    fog_algo: str | None = None
+    fog_level: int | str | None = None
+    nearest_fog_level: int | str | None = None
+    fog_codec_index: int | None = None
+    delay_s: float
+    energy_j: float
+    wedc: float
+
+
+class Plan(Record):
+    """A solver's answer, confirmed by the evaluator."""
+
+    format: Literal["dcbench.plan/1"] = "dcbench.plan/1"
+    status: Status
+    """``optimal`` only if the gap to ``lower_bound`` is within the tolerance."""
+    solver: str
+    wedc: float | None
+    """The largest weighted energy and delay cost over the users."""
+    lower_bound: float | None = None
+    """No plan of the problem that the solver addresses costs less."""
+    solve_s: float = 0.0
+    measured_levels: bool = False
+    users: tuple[UserPlan, ...] = ()
+    reasons: tuple[str, ...] = ()
+    """Why there is no plan, or why the search stopped short of a proof."""
