@@ -1,5 +1,7 @@
 """Measurements as plain values: what measuring and importing give, and what fitting takes."""
 
+from pydantic import Field
+
 from jcora.records import NonNegative, Positive, Record
 
 
@@ -11,7 +13,7 @@ class Machine(Record):
     frequency_pinned: bool = False
     clock_hz: Positive | None = None
     clock_source: str | None = None
-    details: dict[str, str] = {}
+    details: dict[str, str] = Field(default_factory=dict)
     """The processor, system and library versions, as labels and text."""
 
 
