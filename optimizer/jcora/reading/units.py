@@ -1,0 +1,70 @@
+"""The units that a header or a cell may name, in any letter case."""
+
+import re
+import unicodedata
+from decimal import Decimal
+from typing import NamedTuple
+
+
+class Unit(NamedTuple):
+    """What a unit measures, and how many of that dimension's base unit it is."""
+
+    dimension: str
+    size: Decimal
+
+
+_DECIMAL = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
+_BINARY = {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
+_SMALL = {"": "1", "m": "1e-3", "u": "1e-6", "n": "1e-9"}
+
+
+def _known_units() -> dict[str, Unit]:
+    units: dict[str, Unit] = {}
+
+    def add(dimension: str, size: int | str, *names: str) -> None:
+        units.update(dict.fromkeys(names, Unit(dimension, Decimal(size))))
+
+    for prefix, size in (_DECIMAL | _BINARY).items():
+        for bits, names in ((8, ("b", "byte", "bytes")), (1, ("bit", "bits"))):
+            add("size", size * bits, *(prefix + name for name in names))
+            rates = (f"{prefix}{name}/{second}" for name in names for second in ("s", "sec"))
+            add("speed", size * bits, *rates)
+    for prefix, size in _DECIMAL.items():
+        add("speed", size, f"{prefix}bps")
+        add("frequency", size, f"{prefix}hz")
+        add("cycles", size, f"{prefix}cycles")
+    for word, (prefix, part) in zip(("", "milli", "micro", "nano"), _SMALL.items(), strict=True):
+        add("time", part, f"{prefix}s", f"{prefix}sec", f"{prefix}secs")
+        add("time", part, f"{word}second", f"{word}seconds")
+        add("power", part, f"{prefix}w", f"{word}watt", f"{word}watts")
+        add("power density", part, f"{prefix}w/hz")
+    add("time", 60, "min", "minutes")
+    add("length", 1, "m", "meter", "meters", "metre", "metres")
+    add("length", 1000, "km")
+    add("decibels", 1, "db")
+    add("number", 1, "", "x", "×", "-")
+    add("number", "0.01", "%", "percent", "pct")
+    return units
+
+
+_UNITS = _known_units()
+_BITS_OR_BYTES = re.compile(r"\s*[KMGT]b(?![A-Za-z])")
+
+
+def find_unit(text: str) -> Unit | None:
+    """The unit spelled ``text``, such as ``µs``, ``MB/s`` or ``w per hz``. MB is 10^6 bytes."""
+    name = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u").strip()
+    name = re.sub(r"[\s_]+per[\s_]+|\s*/\s*|(?<=\w)[\s_]+(?=\w)", "/", name)
+    return _UNITS.get(name)
+
+
+def factor(given: str, wanted: str) -> Decimal:
+    """What turns a value in the unit ``given`` into ``wanted``; a ``ValueError`` says why not."""
+    source, target = find_unit(given), _UNITS[wanted.casefold()]
+    if source is None or source.dimension != target.dimension:
+        remedy = f"Give the values in {wanted}" if wanted else "Give plain numbers"
+        raise ValueError(f"{given[:20]!r} is not a known unit of {target.dimension}. {remedy}.")
+    if _BITS_OR_BYTES.match(given):
+        prefix = given.strip()[0]
+        raise ValueError(f"{given!r} could be bits or bytes. Write {prefix}bit or {prefix}B.")
+    return source.size / target.size
