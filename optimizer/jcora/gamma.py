@@ -3,12 +3,15 @@
 import functools
 import math
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from jcora.errors import unknown
 from jcora.files import bundled_folder
 from jcora.records import NonNegative, Positive, Record
+
+_LARGEST_LOG_COST = math.log(1e300)
 
 
 class Curve(Record):
@@ -37,10 +40,15 @@ class Level(Record):
     """One measured setting of a codec, in the curves' normalised units."""
 
     level: int | str | None = None
+    """The codec's own name for the setting."""
     ratio: Positive
+    """Input size over output size."""
     compress: NonNegative
+    """Compression time over the series' largest compression time."""
     decompress: NonNegative | None = None
+    """Decompression time over that same divisor."""
     quality: float | None = None
+    """SSIM; 1 or absent for a lossless codec."""
 
 
 class Gamma(Record):
@@ -48,15 +56,46 @@ class Gamma(Record):
 
     format: Literal["dcbench.gamma/1"] = "dcbench.gamma/1"
     algo: str = "custom"
+    """The codec's name."""
     input: str | None = None
+    """What it was measured on."""
     cycles_per_bit: NonNegative
+    """κ: the cycles for each input bit where a curve is 1."""
     ratio_min: Positive
+    """The least ratio, input size over output size, for which the curves hold."""
     ratio_max: Positive
+    """The greatest such ratio."""
     compress: Curve
     decompress: Curve | None = None
+    """Needed of a device's codec, and not of a fog codec."""
     quality: Curve | None = None
+    """Absent for a lossless codec."""
     levels: tuple[Level, ...] = ()
+    """The measured settings."""
     provenance: dict[str, Any] = Field(default_factory=dict)
+    """Where the numbers came from. The optimizer does not read it."""
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.ratio_min > self.ratio_max:
+            raise ValueError(
+                f"ratio_min ({self.ratio_min}) is above ratio_max ({self.ratio_max}). Swap them."
+            )
+        log_kappa = math.log(max(self.cycles_per_bit, 1))
+        for name in ("compress", "decompress", "quality"):
+            curve: Curve | None = getattr(self, name)
+            if curve is None or curve.gamma1 == 0:
+                continue
+            for ratio in (self.ratio_min, self.ratio_max):
+                log_term = math.log(curve.gamma1) + curve.gamma2 * math.log(ratio)
+                if log_kappa + log_term > _LARGEST_LOG_COST:
+                    raise ValueError(
+                        f"the {name} curve overflows at the ratio {ratio:g}. Check its gamma1 and "
+                        "gamma2, or narrow the range of ratios."
+                    )
+        if self.quality and self.quality.gamma1 > 0 and self.quality.gamma2 <= 0:
+            raise ValueError("quality must fall as the ratio rises. Give it a gamma2 above 0.")
+        return self
 
 
 FREE = Curve(gamma1=0, gamma2=0, gamma3=0)
@@ -65,8 +104,18 @@ NO_COMPRESSION = Gamma(
 )
 
 
+def _bundled_folder() -> Path:
+    return bundled_folder(Path(__file__).parent, "fits")
+
+
+def bundled_names() -> list[str]:
+    """The names of the γ files that ship with the package."""
+    return sorted(path.stem for path in _bundled_folder().glob("*.json"))
+
+
 @functools.cache
 def bundled_gamma(name: str) -> Gamma:
     """A γ file that ships with the package, such as ``paper-gzip``."""
-    folder = bundled_folder(Path(__file__).parent, "fits")
-    return Gamma.model_validate_json((folder / f"{name}.json").read_bytes())
+    if name not in bundled_names():
+        raise unknown("codec", name, bundled_names())
+    return Gamma.model_validate_json((_bundled_folder() / f"{name}.json").read_bytes())

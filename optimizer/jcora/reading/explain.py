@@ -76,15 +76,17 @@ def _unknown_key(location: Location, root: type[BaseModel]) -> str:
     return f"{spell(path)}{': ' if path else ''}{unknown('key', key, model.model_fields)}"
 
 
-def problem(finding: Mapping[str, Any]) -> str:
-    """What is wrong with one value and what to give instead, as a sentence without its subject."""
+def problem(subject: str, finding: Mapping[str, Any]) -> str:
+    """What is wrong with the value called ``subject``, and what to give instead."""
     context = finding.get("ctx", {})
+    if finding["type"] == "value_error":
+        return str(context["error"])
     if finding["type"] == "missing":
-        return "is missing. Add it."
+        return f"{subject} is missing. Add it."
     if finding["type"] in _EXPECTED:
         expected = _EXPECTED[finding["type"]].format(**context)
-        return f"is {quoted(finding['input'])}. Give {expected}."
-    return f"is {quoted(finding['input'])}. {finding['msg']}."
+        return f"{subject} is {quoted(finding['input'])}. Give {expected}."
+    return f"{subject} is {quoted(finding['input'])}. {finding['msg']}."
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
@@ -94,6 +96,5 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
     if finding["type"] == "extra_forbidden":
         return _unknown_key(finding["loc"], model)
     path = spell(_follow(model, finding["loc"])[0])
-    if finding["type"] == "value_error":
-        return f"{path}{': ' if path else ''}{finding['ctx']['error']}"
-    return f"{path or 'the content'} {problem(finding)}"
+    place = f"{path}: " if path and finding["type"] == "value_error" else ""
+    return place + problem(path or "the content", finding)
