@@ -17,6 +17,16 @@ from jcora.reading.text import quoted, read_text
 
 MAX_NESTING = 32
 
+_SLIPS = (  # each is looked for in the line at fault, and the one before it
+    (r"[“”‘’].*$", "Use straight quotes."),
+    (r"\xa0.*$", "Replace the no-break space with a plain one."),
+    (r"(?<!\\)\\[^\\\"].*$", "Write a path with forward slashes."),
+    (r"(^|\s)(//|/\*).*$", "Remove the comment."),
+    (r",\s*[}\]].*$", "Remove the comma before the closing bracket."),
+    (r"= *[0-9]+,[0-9].*$", "Write a number with a decimal point and no commas."),
+    (r"= *[0-9.]+ *[A-DF-Za-df-z].*$", "Write a number in SI units, such as 2.4e9, with no unit."),
+)
+
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -44,13 +54,24 @@ def parse_mapping(text: str, *, source: StrPath) -> dict[str, Any]:
     except RecursionError:
         raise _too_deep(source) from None
     except ValueError as error:
-        remedy = "Use straight quotes." if re.search("[“”‘’]", text) else "Correct it there."
+        remedy = _syntax_remedy(text, str(error))
         raise InputError(f"{source} is not valid {language}: {error}. {remedy}") from None
     if not isinstance(data, dict):
         raise InputError(f"{source} must hold keys and values in braces, not {quoted(data)}.")
     data.pop("$schema", None)  # for editors
     _check_values(data, (), source)
     return data
+
+
+def _syntax_remedy(text: str, complaint: str) -> str:
+    """Advice that fits the line which the parser complains of."""
+    place = re.search(r"line ([0-9]+),? column", complaint)
+    lines = text.split("\n")[: int(place[1])] if place else [""]
+    around = "\n".join(lines[-2:])
+    for pattern, remedy in _SLIPS:
+        if re.search(pattern, around[-1000:]):
+            return remedy
+    return f"Correct {quoted(lines[-1].strip())}." if lines[-1].strip() else "Correct it."
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

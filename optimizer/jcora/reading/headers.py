@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from jcora.reading.units import find_unit
 
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]\W*", re.DOTALL)
-_BREAK = re.compile(r"[\s_,/:-]+(?:in[\s_]+)?|(?=%)|(?<=[a-z])(?=[A-Z])", re.ASCII)
+_BREAK = re.compile(r"[\s_,/:-]+(?:(?i:in)[\s_]+)?|(?=%)|(?<=[a-z])(?=[A-Z])", re.ASCII)
 _MAX_CHARACTERS = 200
 
 
@@ -64,11 +64,14 @@ def _dimension(unit: str | None) -> str | None:
     return found.dimension if found else None
 
 
+def _stem(column: Column) -> str:
+    """The column's name without its unit; empty if the name carries none."""
+    dimension = _dimension(column.unit)
+    return next((stem for stem, unit in _splits(column.name) if _dimension(unit) == dimension), "")
+
+
 def _spellings(column: Column) -> list[str]:
-    stems = [
-        stem for stem, unit in _splits(column.name) if _dimension(unit) == _dimension(column.unit)
-    ]
-    return [squeeze(column.name), *stems[:1], *map(squeeze, column.aliases)]
+    return [squeeze(name) for name in (column.name, _stem(column), *column.aliases) if name]
 
 
 class Matcher:
@@ -115,7 +118,9 @@ class Matcher:
                     continue  # "level_s" is another column, not a level in seconds
                 if not (fits or column.unit or _dimension(unit)):
                     stated = None  # a remark, as in "Ratio (input/output)"
-                elif unit is None and order == 0 and column.unit:
+                elif unit is None and order == 0 and _stem(column):
                     stated = column.unit
-                claims.setdefault(column.name, Match((not fits, order), position, stated))
+                claim = Match((not fits, order), position, stated)
+                if column.name not in claims or claim.rank < claims[column.name].rank:
+                    claims[column.name] = claim
         return claims

@@ -17,11 +17,13 @@ from jcora.reading.grids import Cell, Grid, Line, grids
 from jcora.reading.headers import Column, Match, Matcher, squeeze
 from jcora.reading.numbers import MISSING, Written, parse_number
 from jcora.reading.text import quoted, read_bytes
-from jcora.reading.units import factor
+from jcora.reading.units import factor, find_unit
 
 __all__ = ["Column", "NoTable", "Row", "Table", "parse_table", "read_table"]
 
 MAX_TITLE_ROWS = 50
+
+_SUMMARIES = {"total", "totals", "grandtotal", "average", "mean"}
 
 
 class NoTable(InputError):
@@ -48,6 +50,10 @@ class Table:
                 )
             self._places[name] = first
         self.rows = tuple(self._body(grid.lines))
+        if len(self.rows) > 2 and squeeze(label := _as_text(self.rows[-1].cells[0])) in _SUMMARIES:
+            raise self.rows[-1].error(
+                None, f"{label!r} looks like a summary of the other rows. Remove or rename it."
+            )
         self._marks: dict[str, set[str]] = {}
 
     def __contains__(self, name: str) -> bool:
@@ -81,7 +87,7 @@ class Table:
             first = _as_text(next(cell for cell in cells if cell != ""))
             if first.startswith("#") and len(cells) == 1 < width:
                 continue
-            if first[0] in "-=:+|" and _is_rule(cells):
+            if first[0] in "-=:+|`" and _is_rule(cells):
                 continue
             if squeeze(first) in header and [squeeze(_as_text(c)) for c in cells] == header:
                 continue
@@ -119,31 +125,25 @@ class Table:
 
     def _value(self, name: str, cell: Cell) -> float:
         column = self._columns[name]
-        unit = self.unit(name) or column.bare_unit or column.unit
-        if isinstance(cell, float):
-            digits = repr(cell)
-        elif number := parse_number(cell):
-            unit = number.unit or unit
-            digits = next(iter(number.readings.values()))
-            if number.ambiguous:
-                whole = column.kind == "integer" and factor(unit, column.unit) == 1
-                mark = self._decimal_mark(name, number, whole)
-                if mark is None:
-                    small, large = sorted(number.readings.values(), key=lambda n: abs(float(n)))
-                    raise ValueError(
-                        f"{quoted(cell)} could be {small} or {large}. Write it without a thousands "
-                        "separator, or with a fourth decimal."
-                    )
-                digits = number.readings[mark]
-        else:
+        number = Written({".": repr(cell)}, "") if isinstance(cell, float) else parse_number(cell)
+        if number is None:
             raise ValueError(f"{quoted(cell)} is not a finite number. Correct it.")
-        if unit == column.unit:
-            value = float(digits)
-        else:  # in decimal, so that 2.4 ms is the same double as 0.0024 s
-            value = float(Decimal(digits) * factor(unit, column.unit))
+        scale = factor(
+            number.unit or self.unit(name) or column.bare_unit or column.unit, column.unit
+        )
+        whole = column.kind == "integer" and scale == 1
+        mark = self._decimal_mark(name, number, whole) if number.ambiguous else min(number.readings)
+        if mark is None:
+            small, large = sorted(number.readings.values(), key=lambda text: abs(float(text)))
+            raise ValueError(
+                f"{quoted(cell)} could be {small} or {large}. Write it without a thousands "
+                "separator, or with a fourth decimal."
+            )
+        # Scaled in decimal, so that 2.4 ms is the same double as 0.0024 s.
+        value = float(Decimal(number.readings[mark]) * scale)
         if not math.isfinite(value):
             raise ValueError(f"{quoted(cell)} is not a finite number. Correct it.")
-        if column.kind == "integer" and unit == column.unit and not value.is_integer():
+        if whole and not value.is_integer():
             raise ValueError(f"{quoted(cell)} is not a whole number. Correct it.")
         return value
 
@@ -201,7 +201,20 @@ def _as_text(cell: Cell) -> str:
 
 def _is_rule(cells: list[Cell]) -> bool:
     text = " ".join(map(_as_text, cells))
-    return not text.strip("-=:+| ") and ("--" in text or "==" in text)
+    ruled = not text.strip("-=:+| ") and ("--" in text or "==" in text)
+    return ruled or text == "```"
+
+
+def _with_units(header: Line, below: Line) -> Line | None:
+    """The header joined with the row below it, if that row holds nothing but units."""
+    units = [_as_text(cell).strip("()[]") for cell in below[1]]
+    known = [find_unit(unit) for unit in units]
+    if len(units) > len(header[1]) or not all(known):
+        return None
+    if all(unit and unit.dimension == "number" for unit in known):
+        return None
+    pairs = itertools.zip_longest(header[1], units)
+    return header[0], [f"{name} ({unit})" if unit else name for name, unit in pairs]
 
 
 def parse_table(
@@ -237,8 +250,11 @@ def parse_table(
         names = ", ".join(column.name for column in columns[:8])
         raise NoTable(f"{source} has no header with any of the columns {names}. Add one.")
     score, at, head, grid = max(found, key=lambda candidate: candidate[0])
-    rest = grid._replace(lines=itertools.chain(head[at + 1 :], grid.lines))
-    table = Table(source, rest, head[at], columns, matcher)
+    top, body = head[at], head[at + 1 :]
+    if body and (joined := _with_units(top, body[0])):
+        top, body = joined, body[1:]
+    rest = grid._replace(lines=itertools.chain(body, grid.lines))
+    table = Table(source, rest, top, columns, matcher)
     for name, header in mapping.items():
         if name not in table:
             raise InputError(f"{table.source}: {unknown('header', header, table.headers)}")

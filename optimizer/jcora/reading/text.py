@@ -4,12 +4,14 @@ import codecs
 import os
 import re
 
-from jcora.errors import InputError
+from jcora.errors import InputError, warn
 from jcora.files import StrPath
 
 MAX_FILE_BYTES = 100_000_000
 
 _CHUNK_BYTES = 1 << 20
+# Western text has no long run of accented letters, and no pair that is also valid UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\x82\x83\x88-\x90][\x80-\xff]")
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -68,11 +70,19 @@ def decode(data: bytes, source: StrPath) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252" and (odd := _NOT_WESTERN.search(data)):
+                line = data.count(b"\n", 0, odd.start()) + 1
+                warn(
+                    f"{source} is not UTF-8 and was read as Windows-1252, which may garble "
+                    f"line {line}. Save it as UTF-8."
+                )
             text = text.lstrip("\ufeff").removesuffix("\x1a")
             if "\n" not in text:
                 return text.replace("\r", "\n")
             return re.sub(r"\r\r?\n", "\n", text)
-    problem = f"is cut short or is not valid {declared.upper()}" if declared else "is not text"
+    problem = "is not text in UTF-8, UTF-16 or Windows-1252"
+    if declared:
+        problem = f"is cut short or is not valid {declared.upper()}"
     raise InputError(f"{source} {problem}. Check that it is the right file, and save it as UTF-8.")
 
 
@@ -83,5 +93,5 @@ def read_text(path: StrPath) -> str:
 
 def quoted(value: object) -> str:
     """``value`` as a message shows it: quoted if it is text, and never long."""
-    shown = repr(value)
+    shown = "null" if value is None else repr(value)
     return shown if len(shown) <= 60 else f"{shown[:57]}..."

@@ -1,5 +1,6 @@
 """The units that a header or a cell may name, in any letter case."""
 
+import functools
 import re
 import unicodedata
 from decimal import Decimal
@@ -58,6 +59,7 @@ def find_unit(text: str) -> Unit | None:
     return _UNITS.get(name)
 
 
+@functools.lru_cache(maxsize=256)
 def factor(given: str, wanted: str) -> Decimal:
     """What turns a value in the unit ``given`` into ``wanted``; a ``ValueError`` says why not."""
     source, target = find_unit(given), _UNITS[wanted.casefold()]
