@@ -14,9 +14,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True)
 def isolated(monkeypatch, tmp_path, tmp_path_factory):
-    """Every test runs offline, in an empty folder, with an empty cache."""
+    """Every test runs offline, in an empty folder, with an empty cache and no clock to pin."""
     monkeypatch.setenv("DCBENCH_OFFLINE", "1")
-    monkeypatch.setenv("DCBENCH_CACHE", str(tmp_path_factory.mktemp("cache")))
+    for name in ("CACHE", "STATE", "SYSFS"):
+        monkeypatch.setenv(f"DCBENCH_{name}", str(tmp_path_factory.mktemp(name.lower())))
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.chdir(tmp_path)
 

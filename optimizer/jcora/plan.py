@@ -37,6 +37,24 @@ class UserPlan(Record):
     wedc: float
 
 
+class Limits(Record):
+    """What holds a plan back."""
+
+    users: tuple[int, ...]
+    """The users whose cost is the maximum, by position from 0."""
+    wedc_with_more_fog: float
+    """The cost with 10% more fog capacity."""
+    wedc_with_more_backhaul: float
+    """The cost with 10% more backhaul."""
+
+
+class Baselines(Record):
+    """The least cost under a restriction; ``None`` where that leaves no plan."""
+
+    local: float | None
+    no_compression: float | None
+
+
 class Plan(Record):
     """A solver's answer, confirmed by the evaluator."""
 
@@ -53,3 +71,12 @@ class Plan(Record):
     users: tuple[UserPlan, ...] = ()
     reasons: tuple[str, ...] = ()
     """Why there is no plan, or why the search stopped short of a proof."""
+    limits: Limits | None = None
+    baselines: Baselines | None = None
+
+    @property
+    def gap(self) -> float | None:
+        """(wedc − lower_bound) / wedc: the most that a better plan could save."""
+        if self.wedc is None or self.lower_bound is None:
+            return None
+        return 1 - self.lower_bound / self.wedc if self.wedc else 0.0

@@ -1,0 +1,1 @@
+"""The numerics that the fast solvers share. Nothing here is public API."""

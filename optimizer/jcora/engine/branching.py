@@ -1,0 +1,82 @@
+"""Breadth-first branch and bound: one option for each user, judged at many prices at once.
+
+The value of a choice is its largest total over the prices. Letting every undecided user take its
+cheapest option at each price separately gives the Lagrangian bound that prunes the search.
+"""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from jcora.engine.arrays import Array
+
+
+class Effort(NamedTuple):
+    """How many users may be branched on, and how many partial and whole choices are kept."""
+
+    users: int
+    width: int
+    leaves: int
+
+
+class Leaves(NamedTuple):
+    """The best choices found, best first. No other choice has a value under ``unexplored``."""
+
+    choices: Array
+    values: Array
+    unexplored: float
+
+
+def best_leaves(
+    costs: Array, offset: Array, cutoff: float, effort: Effort, stop_at: float
+) -> Leaves:
+    """Search ``costs`` (user × option × price), added to ``offset``, for values up to ``cutoff``."""
+    count, options, prices = costs.shape
+    least = costs.min(axis=1)
+    base = offset + least.sum(axis=0)
+    extra = costs - least[:, None]
+    everyone, default = np.arange(count), costs[:, :, base.argmax()].argmin(axis=1)
+    reach = (base + extra).max(axis=2)
+    open_options = reach <= cutoff
+    reach[everyone, default] = np.inf
+    dissent = reach.min(axis=1)  # the bound once this user leaves its default
+    order = np.argsort(dissent, kind="stable")
+    free_count = min(effort.users, np.count_nonzero(dissent <= cutoff))
+    free, fixed = order[:free_count][::-1], order[free_count:]
+    unexplored = float(dissent[fixed].min(initial=math.inf))
+
+    states = (base + extra[fixed, default[fixed]].sum(axis=0))[None]
+    values = states.max(axis=1)
+    width = max(effort.width * 3 // max(options, 3), 16)
+    mixer = np.sqrt(np.arange(2, prices + 2))
+    trail = []
+    for user in free:
+        if time.monotonic() > stop_at:
+            width = 16
+        open_options[user, default[user]] = True
+        open_now = open_options[user].nonzero()[0]
+        states = (states[:, None] + extra[user, open_now]).reshape(-1, prices)
+        values = states.max(axis=1)
+        kept = (values <= cutoff).nonzero()[0]
+        if len(kept) > width // 4:  # alike users reach one state along many paths
+            _, distinct = np.unique((np.log(states[kept]) @ mixer).round(11), return_index=True)
+            kept = kept[distinct]
+        if len(kept) > width:
+            kept = kept[np.argpartition(values[kept], width)]
+            unexplored = min(unexplored, float(values[kept[width]]))
+            kept = kept[:width]
+        states, values = states[kept], values[kept]
+        trail.append((user, kept // len(open_now), open_now[kept % len(open_now)]))
+
+    ranked = np.argsort(values, kind="stable")
+    ranked = ranked[values[ranked] <= cutoff]
+    if len(ranked) > effort.leaves:
+        unexplored = min(unexplored, float(values[ranked[effort.leaves]]))
+    at = ranked = ranked[: effort.leaves]
+    choices = np.tile(default, (len(ranked), 1))
+    for user, parent, option in reversed(trail):
+        choices[:, user], at = option[at], parent[at]
+    # Whatever the cutoff pruned lies above it.
+    return Leaves(choices, values[ranked], min(unexplored, math.nextafter(cutoff, math.inf)))

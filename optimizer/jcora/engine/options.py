@@ -1,0 +1,123 @@
+"""A user's codecs as options: stretches of a cost curve, or single measured levels."""
+
+import math
+from typing import NamedTuple
+
+from jcora.errors import InputError
+from jcora.gamma import FREE, NO_COMPRESSION, Curve, Gamma, Level
+from jcora.scenario import Scenario, User
+
+
+class Option(NamedTuple):
+    """One way to compress. A measured level is a flat curve over a range of one ratio."""
+
+    gamma: Gamma
+    position: int | None
+    """The codec's place in the user's list; ``None`` for no compression."""
+    level: Level | None
+    ratio_min: float
+    ratio_max: float
+    compress: Curve
+    decompress: Curve
+
+
+UNCOMPRESSED = Option(NO_COMPRESSION, None, None, 1.0, 1.0, FREE, FREE)
+
+
+def users_of(scenario: Scenario, measured_levels: bool) -> tuple[User, ...]:
+    """The scenario's users. The default fog codec has no levels, so the devices' stand in."""
+    if measured_levels and not scenario.fog_codec:
+        menu = scenario.user_defaults.user_codec or scenario.user_codec
+        scenario = scenario.model_copy(update={"fog_codec": menu})
+    return scenario.cell()
+
+
+def range_within(curve: Curve, limit: float, low: float, high: float) -> tuple[float, float]:
+    """The part of [low, high] where γ1·ω^γ2 ≤ limit. It is reversed if there is none."""
+    if curve.gamma1 == 0 or curve.gamma2 == 0:
+        return (low, high) if curve.gamma1 <= limit else (high, 0.0)
+    if limit <= 0:
+        return high, 0.0
+    edge = math.exp(min((math.log(limit) - math.log(curve.gamma1)) / curve.gamma2, 700))
+    return (low, min(high, edge)) if curve.gamma2 > 0 else (max(low, edge), high)
+
+
+def allowed_levels(gamma: Gamma, min_quality: float | None) -> list[Level]:
+    """The measured levels that meet the quality floor, cheapest first."""
+
+    def good(level: Level) -> bool:
+        quality = level.quality
+        if quality is None:
+            quality = gamma.quality.quality(level.ratio) if gamma.quality else 1.0
+        return min_quality is None or quality >= min_quality
+
+    return sorted(filter(good, gamma.levels), key=lambda level: level.compress)
+
+
+def nearest_level(gamma: Gamma, ratio: float, min_quality: float | None) -> Level | None:
+    """The allowed level whose ratio is closest; of tied levels, the cheapest."""
+    levels = allowed_levels(gamma, min_quality)
+    return min(levels, key=lambda level: abs(level.ratio - ratio), default=None)
+
+
+def curve_options(menu: tuple[Gamma, ...], min_quality: float | None, fog: bool) -> list[Option]:
+    """Each codec over the ratios that its quality curve allows."""
+    options = []
+    for position, gamma in enumerate(menu):
+        low, high = gamma.ratio_min, gamma.ratio_max
+        if min_quality is not None and gamma.quality:
+            low, high = range_within(gamma.quality, gamma.quality.gamma3 - min_quality, low, high)
+        decompress = FREE if fog else decompression_of(gamma)
+        if low <= high:
+            options.append(Option(gamma, position, None, low, high, gamma.compress, decompress))
+    return options
+
+
+def level_options(menu: tuple[Gamma, ...], min_quality: float | None, fog: bool) -> list[Option]:
+    """Every allowed level of every codec, without those that another beats in every respect."""
+    options: dict[tuple[int, int | str | None, float], Option] = {}
+    for position, gamma in enumerate(menu):
+        if not gamma.levels and gamma != NO_COMPRESSION:
+            raise InputError(
+                f"The codec {gamma.algo!r} has no measured levels. Give a γ file from "
+                "'dcbench export' or a measured one such as gzip-canterbury, or plan without "
+                "--measured-levels."
+            )
+        for level in allowed_levels(gamma, min_quality):
+            unpack = 0.0 if fog else level.decompress
+            if unpack is None:
+                unpack = decompression_of(gamma).cost(level.ratio)
+            costs = _flat(level.compress), _flat(unpack)
+            option = Option(gamma, position, level, level.ratio, level.ratio, *costs)
+            options.setdefault((position, level.level, level.ratio), option)
+    return _undominated(list(options.values()))
+
+
+def decompression_of(gamma: Gamma) -> Curve:
+    """The decompression curve, which a device's codec must have."""
+    if gamma.decompress is None:
+        raise InputError(
+            f"The codec {gamma.algo!r} has no 'decompress' curve, which the fog needs to unpack a "
+            "device's data. Measure decompression too, add the curve to the γ file (all three "
+            "parameters 0 make it free), or use this codec with --fog-gamma only."
+        )
+    return gamma.decompress
+
+
+def _flat(cost: float) -> Curve:
+    return Curve(gamma1=0, gamma2=0, gamma3=cost)
+
+
+def _undominated(levels: list[Option]) -> list[Option]:
+    def costs(option: Option) -> tuple[float, float, float]:
+        kappa = option.gamma.cycles_per_bit
+        return -option.ratio_min, kappa * option.compress.gamma3, kappa * option.decompress.gamma3
+
+    kept: list[Option] = []
+    seen: list[tuple[float, float]] = []
+    for option in sorted(levels, key=costs):
+        _, pack, unpack = costs(option)
+        if not any(a <= pack and b <= unpack for a, b in seen):
+            kept.append(option)
+            seen.append((pack, unpack))
+    return kept

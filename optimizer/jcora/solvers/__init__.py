@@ -1,0 +1,1 @@
+"""The solvers: one module each, and one line each in ``registry``."""

@@ -1,0 +1,145 @@
+"""The two baselines that are not JCORA on a changed scenario: all local, and the SDR scheme.
+
+The paper only outlines the semidefinite relaxation of Du et al., so this is a reconstruction. It
+does not compress. Sharing the fog and the backhaul equally makes each cost quadratic in the mode
+bits; that is lifted, relaxed and rounded at random. The best draw then gets the optimal fog shares
+and device settings, with the backhaul still split equally.
+"""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from jcora.engine.allocation import fill, operate
+from jcora.engine.arrays import TINY, Array
+from jcora.engine.device import settings_at
+from jcora.engine.needs import CLOUD, FOG, LOCAL, Demand, Needs
+from jcora.engine.problem import build_problem
+from jcora.engine.search import Bracket, Choice, Verdict, choose, narrow, run_searches
+from jcora.errors import InputError
+from jcora.scenario import Scenario, User
+from jcora.solvers.answers import Answer, user_plans
+from jcora.solvers.diagnosis import name_users
+from jcora.solvers.knobs import Knobs
+from jcora.transforms import without_compression
+
+_DRAWS = 100
+_MOST_SDR_USERS = 100
+
+
+def all_local(scenarios: Sequence[Scenario], knobs: Knobs) -> list[Answer]:
+    """Every user runs everything itself."""
+    needs = Needs(build_problem(scenarios))
+    cells = needs.problem.cells
+    nobody = Choice(*np.zeros((6, 0), dtype=int))
+    late = [np.isinf(needs.local_cost[cell.span]).nonzero()[0].tolist() for cell in cells]
+    plans = user_plans(needs, [None if users else nobody for users in late])
+    return [
+        Answer(cell.users, plan, None, _cannot(cell.users, users))
+        for cell, plan, users in zip(cells, plans, late, strict=True)
+    ]
+
+
+def _cannot(users: Sequence[User], late: list[int]) -> tuple[str, ...]:
+    return (f"The deadline of {name_users(users, late)} cannot be met locally.",) if late else ()
+
+
+def sdr(scenarios: Sequence[Scenario], knobs: Knobs) -> list[Answer]:
+    """The semidefinite relaxation baseline."""
+    return [_sdr(without_compression(scenario)) for scenario in scenarios]
+
+
+def _sdr(scenario: Scenario) -> Answer:
+    needs = Needs(build_problem([scenario]))
+    (cell,) = needs.problem.cells
+    count = len(cell.users)
+    if count > _MOST_SDR_USERS:
+        raise InputError(f"sdr takes at most {_MOST_SDR_USERS} users, not {count}. Use jcora.")
+    odds = _relax(needs).cumsum(axis=1)
+    uniform = np.random.default_rng(0).random((_DRAWS, count, 1))
+    draws = np.array([FOG, CLOUD, LOCAL])[(uniform > odds).sum(axis=2)]
+    draws = np.vstack([draws, np.full(count, LOCAL)])
+    draws[:, ~needs.problem.device.usable[:, 0]] = LOCAL
+
+    draw, users = (draws != LOCAL).nonzero()
+    mode = draws[draw, users]
+    sharers = np.stack([(draws == FOG).sum(axis=1), (draws == CLOUD).sum(axis=1)])[mode, draw]
+    capacity = np.array([[cell.system.fog_capacity_hz], [cell.system.backhaul_bps]])
+    shares = capacity / sharers * [mode == FOG, mode == CLOUD]
+    equal = Choice(users, mode, 0 * users, 0 * users, *shares)
+    costs = np.tile(needs.local_cost, (len(draws), 1))
+    costs[draw, users] = operate(needs, equal)[0].bound
+    best = costs.max(axis=1).argmin()
+    if np.isinf(costs[best]).any():
+        return Answer(cell.users, (), None, ("No draw of the relaxation meets every deadline.",))
+    choice = Choice(*(column[draw == best] for column in equal))
+    if (choice.mode == FOG).any():
+        _share_fog(needs, choice, costs[best, choice.users[choice.mode == FOG]].max())
+    return Answer(cell.users, user_plans(needs, [fill(cell, choice)])[0], None)
+
+
+def _relax(needs: Needs) -> Array:
+    """Each user's relaxed bits for (fog, cloud)."""
+    import cvxpy as cp
+
+    users, devices = needs.problem.users, needs.devices
+    count, can = len(users.bits), needs.problem.device.usable[:, 0]
+    best, quick = settings_at(devices, devices.thriftiest), settings_at(devices, devices.fastest)
+    seconds = users.own_cycles / best.clock + users.bits * best.bit_seconds
+    joules = users.own_cycles * best.cycle_joules + users.bits * best.bit_joules
+    sending = users.delay_weight * seconds + users.energy_weight * joules
+    haste = users.own_cycles / quick.clock + users.bits * quick.bit_seconds
+    fog_seconds = users.movable_cycles / np.maximum(users.fog_capacity, TINY)
+    cloud_seconds = users.bits / np.maximum(users.backhaul, TINY)
+    fog_ok = can & (haste + fog_seconds <= users.deadline)
+    cloud_ok = can & (haste + cloud_seconds + users.cloud_delay <= users.deadline)
+    stays = np.isfinite(needs.local_cost)
+
+    lifted = cp.Variable((2 * count + 1, 2 * count + 1), PSD=True)  # of (fog bits, cloud bits, 1)
+    fog, cloud = lifted[:count, -1], lifted[count:-1, -1]
+    served = (
+        cp.multiply(fog_seconds * fog_ok, cp.sum(lifted[:count, :count], axis=1))
+        + cp.multiply(cloud_seconds * cloud_ok, cp.sum(lifted[count:-1, count:-1], axis=1))
+        + cp.multiply(users.cloud_delay, cloud)
+    )
+    away = fog + cloud
+    cost = (
+        cp.multiply(np.where(stays, needs.local_cost, 0), 1 - away)
+        + cp.multiply(np.where(fog_ok | cloud_ok, sending, 0), away)
+        + cp.multiply(users.delay_weight, served)
+    )
+    constraints = [
+        lifted >= 0,
+        lifted[-1, -1] == 1,
+        cp.diag(lifted) == lifted[:, -1],
+        lifted[np.arange(count), np.arange(count) + count] == 0,
+        fog <= fog_ok,
+        cloud <= cloud_ok,
+        away >= ~stays,
+        served <= cp.multiply(np.where(fog_ok | cloud_ok, users.deadline - haste, 0), away),
+    ]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the odds need few digits
+        cp.Problem(cp.Minimize(cp.max(cost)), constraints).solve(cp.SCS, eps=1e-4, max_iters=5000)
+    if lifted.value is None:
+        return np.zeros((count, 2))
+    return np.stack([fog.value, cloud.value], axis=1).clip(0, 1)
+
+
+def _share_fog(needs: Needs, choice: Choice, equal_cost: float) -> None:
+    """Replace the equal fog shares by those with the least largest cost."""
+    in_fog = choice.mode == FOG
+    local_cost = needs.local_cost
+    needs.local_cost = np.full(len(local_cost), -np.inf)
+    needs.local_cost[choice.users[in_fog]] = np.inf  # so that exactly these users offload
+
+    def test(demand: Demand, thorough: bool) -> Verdict:
+        load = float(demand.least[FOG].sum() / demand.capacity[0, 0])
+        return Verdict(choose(demand, 0 * demand.users) if load <= 1 else None, load > 1, load)
+
+    bracket = Bracket(equal_cost / 1e3, equal_cost)
+    run_searches(needs, {0: (narrow(bracket, [], np.inf, 1e-6, np.inf, proves=False), test)})
+    needs.local_cost = local_cost
+    if bracket.choice is not None:
+        choice.fog_hz[in_fog] = bracket.choice.fog_hz

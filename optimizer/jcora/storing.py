@@ -1,0 +1,18 @@
+"""Writing γ files, scenarios and plans, and reading plans back."""
+
+from pathlib import Path
+
+from jcora.files import StrPath, write_atomic
+from jcora.plan import Plan
+from jcora.reading.documents import read_document
+from jcora.records import Record
+
+
+def save(record: Record, path: StrPath) -> Path:
+    """Write a γ model, a scenario or a plan as JSON, whole or not at all."""
+    return write_atomic(path, record.model_dump_json(indent=2) + "\n")
+
+
+def load_plan(path: StrPath) -> Plan:
+    """Read a plan that :func:`save` or ``dcbench optimize`` wrote."""
+    return read_document(path, Plan)
