@@ -26,7 +26,7 @@ class Point(Record):
     compress_s: Positive
     decompress_s: Positive | None = None
     compress_ci95_s: NonNegative | None = None
-    """Half the width of the 95% interval."""
+    """Half the width of the 95% interval, given the machine's speed during the series."""
     decompress_ci95_s: NonNegative | None = None
     ssim: float | None = None
     psnr_db: float | None = None
@@ -39,10 +39,20 @@ class Series(Record):
     input: str
     corpus: str | None = None
     input_bytes: int | None = None
+    reference_bytes: int | None = None
+    """The bytes that the times are for, where the input has no one known size."""
     input_sha256: str | None = None
+    tile: int = 1
+    conversion: str | None = None
+    """What was done to an image before it was timed."""
+    codec_version: str | None = None
     machine: Machine
     points: tuple[Point, ...]
     rounds: int | None = None
     precision_percent: float | None = None
     """The widest 95% interval over the points, relative to its time."""
+    drift_percent: float | None = None
+    """How far the machine's speed wandered between rounds, as a standard deviation."""
+    run: str | None = None
+    """The run of ``measure`` that it came from, which starts with the time in UTC."""
     warnings: tuple[str, ...] = ()

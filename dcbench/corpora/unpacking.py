@@ -1,0 +1,75 @@
+"""Taking a corpus's files out of an archive, a folder or a single file.
+
+Nothing is extracted by its own name. A member is read only if it has the size of a wanted file,
+and is stored under the manifest's name only if it has the hash too. So links, paths that climb out
+and members that inflate without end have no effect.
+"""
+
+import functools
+import hashlib
+import lzma
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import IO
+
+from dcbench.corpora.cache import corpus_folder
+from dcbench.corpora.manifest import CorpusFile, Manifest
+from dcbench.progress import Progress, silent
+from jcora.errors import InputError
+from jcora.files import write_atomic
+
+Member = tuple[int, Callable[[], IO[bytes] | None]]
+"""A file's size, and how to open it."""
+
+_ARCHIVES = (".zip", ".tar", ".gz", ".tgz", ".bz2", ".xz")
+_DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,  # an encrypted member, or an unknown method
+    ValueError,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+)
+
+
+def _members(path: Path, sizes: set[int], *, is_archive: bool) -> Iterator[Member]:
+    if path.is_dir():
+        for inner in sorted(filter(Path.is_file, path.rglob("*"))):
+            yield from _members(inner, sizes, is_archive=inner.suffix.lower() in _ARCHIVES)
+    elif path.stat().st_size in sizes:  # first: some corpus files are themselves archives
+        yield path.stat().st_size, functools.partial(path.open, "rb")
+    elif is_archive and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as zipped:
+            for entry in zipped.infolist():
+                yield entry.file_size, functools.partial(zipped.open, entry)
+    elif is_archive and tarfile.is_tarfile(path):
+        with tarfile.open(path) as tarred:
+            for member in filter(tarfile.TarInfo.isreg, tarred):
+                yield member.size, functools.partial(tarred.extractfile, member)
+
+
+def unpack(manifest: Manifest, source: Path, progress: Progress = silent) -> Sequence[CorpusFile]:
+    """Copy into the cache whatever files of the corpus ``source`` holds, and return them."""
+    by_hash = {file.sha256: file for file in manifest.files}
+    sizes = {file.bytes for file in manifest.files}
+    found: dict[str, CorpusFile] = {}
+    try:
+        for size, open_member in _members(source, sizes, is_archive=True):
+            if size not in sizes or (stream := open_member()) is None:
+                continue
+            with stream:
+                content = stream.read(size)
+            if file := by_hash.get(hashlib.sha256(content).hexdigest()):
+                write_atomic(corpus_folder(manifest) / file.name, content)
+                found[file.name] = file
+                progress(f"Importing {manifest.name}", len(found), len(manifest.files))
+    except _DAMAGE as error:
+        raise InputError(
+            f"{source} is cut short, damaged or unreadable ({error}). Copy it again."
+        ) from error
+    return list(found.values())

@@ -1,0 +1,54 @@
+"""Timing one call, or a batch of calls too short for the clock."""
+
+import functools
+import gc
+import itertools
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+MIN_BATCH_S = max(2e-4, 1000 * time.get_clock_info("perf_counter").resolution)
+"""Long enough to hide the cost of reading the clock, and no longer: a processor learns an input
+that it sees many times in a row."""
+
+
+@functools.cache
+def _has_thread_clock() -> bool:
+    """Whether the thread's CPU time is exact. Some sandboxes advance it in ticks."""
+    return sys.platform == "linux" and len({time.thread_time_ns() for _ in range(50)}) > 10
+
+
+def _waits() -> int:
+    """How often this thread has chosen to wait, for a lock, a child or a sleep."""
+    if sys.platform != "linux":
+        return 0
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_THREAD).ru_nvcsw
+
+
+def time_calls(
+    function: Callable[..., Any], arguments: tuple[Any, ...], calls: int = 1
+) -> tuple[float, Any]:
+    """The seconds for each of ``calls`` calls, and the last result.
+
+    This is elapsed time, less any time that the scheduler gave the core to another program. That
+    can be told only for a call that never waits; one that does is charged all the elapsed time.
+    """
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        now, repeats, result = time.perf_counter_ns, itertools.repeat(None, calls), None
+        waits, cpu_start = _waits(), time.thread_time_ns()
+        start = now()
+        for _ in repeats:
+            result = function(*arguments)
+        elapsed = now() - start
+        cpu = time.thread_time_ns() - cpu_start
+        if _waits() == waits and _has_thread_clock():
+            elapsed = min(elapsed, cpu)
+    finally:
+        if collecting:
+            gc.enable()
+    return max(elapsed, 1) / calls / 1e9, result
