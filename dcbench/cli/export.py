@@ -1,0 +1,72 @@
+"""``dcbench export``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dcbench.cli import output
+from dcbench.cli.options import DEFAULT_DIR, Dir, Json
+
+
+def export(
+    algo: Annotated[
+        str | None,
+        typer.Option(metavar="A", help="The codec. By default, one with a power curve."),
+    ] = None,
+    input: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The input. By default, the one most codecs share."),
+    ] = None,
+    machine: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The machine, if there are several.")
+    ] = None,
+    clock_hz: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", help="The clock at which it was timed, such as 3.2e9."),
+    ] = None,
+    cycles_per_bit: Annotated[
+        float | None,
+        typer.Option(metavar="K", help="κ itself: the slowest level's cycles for each input bit."),
+    ] = None,
+    path: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="By default, gamma.json in the results folder."
+        ),
+    ] = None,
+    folder: Dir = DEFAULT_DIR,
+    as_json: Json = False,
+) -> None:
+    """Write one fit as the γ file that optimize reads.
+
+    \b
+    Example:
+      dcbench export --algo gzip -o gamma.json
+    """
+    import json
+
+    from dcbench.fitting import export_gamma, find_fit
+    from dcbench.fitting.notation import number
+    from jcora.files import write_atomic
+
+    fit = find_fit(folder, algo, input, machine)
+    gamma = export_gamma(fit, clock_hz=clock_hz, cycles_per_bit=cycles_per_bit)
+    document = gamma.model_dump(exclude=set() if gamma.decompress else {"decompress"})
+    written = write_atomic(path or folder / "gamma.json", json.dumps(document, indent=2) + "\n")
+    if as_json:
+        output.print_json(document)
+    clock = gamma.provenance.get("clock_hz")
+    source = gamma.provenance.get("clock_source") or "source unknown"
+    output.say(
+        f"Wrote {written}: {fit.name}, timed on {fit.measured.machine.name}.\n"
+        f"{len(gamma.levels)} levels with ratios from {number(gamma.ratio_min)} to "
+        f"{number(gamma.ratio_max)}; κ = {number(gamma.cycles_per_bit)} cycles per bit"
+        + (f" at {number(clock / 1e9, 3)} GHz ({source})." if clock else "."),
+        stderr=as_json,
+    )
+    if fit.compress.power and fit.compress.best != "power" and fit.has_trend("compress"):
+        output.warning(
+            f"The {fit.compress.best} model has a lower held-out error than the exported power "
+            "curve. `dcbench optimize --measured-levels` plans without any curve."
+        )

@@ -1,0 +1,118 @@
+"""Naming what is wrong with a fit, or with the points behind it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from scipy.special import fdtrc
+
+from dcbench.fitting.models.base import Model
+from dcbench.fitting.models.power import PowerFit
+from dcbench.fitting.result import CURVE_TITLES, Code, CurveName, Diagnostic
+from dcbench.fitting.scoring import Sample
+from dcbench.fitting.search import Array
+
+SUMMARIES: dict[Code, str] = {
+    "not_identifiable": "too few distinct ratios for a model",
+    "at_limit": "a parameter at its limit",
+    "no_trend": "no trend beyond the noise",
+    "unbounded_exponent": "an exponent that the data do not bound",
+    "tied_ratios": "tied ratios with different times",
+    "dominated_levels": "dominated levels",
+}
+
+_DIFFERENT = 0.05  # times this close count as the same, however tight their intervals
+_BLOCK_SIZE_CODECS = ("bz2", "bzip2")
+
+
+def diagnose_models(
+    algo: str, curve: CurveName, sample: Sample, fits: dict[str, Model | None]
+) -> Iterator[Diagnostic]:
+    """What is wrong with the models of one curve."""
+    found = {name: fit for name, fit in fits.items() if fit}
+    if missing := [name for name in fits if name not in found]:
+        yield _diagnostic("not_identifiable", curve, _too_few_ratios(algo, sample, missing))
+    if found and not _has_trend(sample, found.values()):
+        yield _diagnostic(
+            "no_trend",
+            curve,
+            f"no trend beyond the noise. A constant {sample.y.mean():.3g} describes it about as "
+            "well, so do not read anything into the parameters.",
+        )
+        return
+    for name, fit in found.items():
+        if reached := fit.limits_reached(sample.ratios):
+            yield _diagnostic("at_limit", curve, f"in the {name} model {'; '.join(reached)}.")
+        if isinstance(fit, PowerFit) and None in fit.gamma2_ci95:
+            yield _diagnostic(
+                "unbounded_exponent",
+                curve,
+                "the 95% interval of γ2 is open-ended. Measure more levels where the curve bends.",
+            )
+
+
+def diagnose_levels(sample: Sample, quality: Array | None) -> Iterator[Diagnostic]:
+    """What is wrong with the levels, judged by their compression times."""
+    slow = np.minimum(sample.y - sample.ci95, sample.y * (1 - _DIFFERENT))
+    fast = sample.y + sample.ci95
+    tied, dominated = [], []
+    for rank in np.flatnonzero(np.bincount(sample.ranks) > 1):
+        group = np.flatnonzero(sample.ranks == rank)
+        if slow[group].max() > fast[group].min():
+            spread = sample.y[group].max() / sample.y[group].min() - 1
+            labels = [sample.labels[index] for index in group]
+            tied.append(f"{_listed(labels)} at {sample.ratios[group[0]]:.4g} ({spread:.0%} apart)")
+    for index, label in enumerate(sample.labels):
+        better = (sample.ranks >= sample.ranks[index]) & (fast < slow[index])
+        if (better if quality is None else better & (quality >= quality[index])).any():
+            dominated.append(label)
+    if tied:
+        yield _diagnostic(
+            "tied_ratios",
+            "compress",
+            "tied ratios have different times, which no curve of the ratio can follow: "
+            f"{_listed(tied, '; ', 3)}.",
+        )
+    if dominated:
+        yield _diagnostic(
+            "dominated_levels",
+            "compress",
+            f"dominated levels: {_listed(dominated)}. Another level is faster and compresses at "
+            "least as well.",
+        )
+
+
+def _diagnostic(code: Code, curve: CurveName, message: str) -> Diagnostic:
+    return Diagnostic(code=code, curve=curve, message=f"{CURVE_TITLES[curve]}: {message}")
+
+
+def _too_few_ratios(algo: str, sample: Sample, models: list[str]) -> str:
+    remedy = "Measure more levels, or an input on which the levels differ."
+    if algo.rpartition("/")[2].lower() in _BLOCK_SIZE_CODECS:
+        remedy = (
+            "bz2's level only sets its block size, 100 kB a level: measure an input of 900 kB or "
+            "more, or repeat this one with --tile."
+        )
+    subject = f"the {models[0]} model is not" if len(models) == 1 else "no model is"
+    ratios = "1 distinct ratio" if sample.distinct == 1 else f"{sample.distinct} distinct ratios"
+    return (
+        f"{subject} identifiable from {ratios}; a model needs more ratios than it has "
+        f"parameters. {remedy}"
+    )
+
+
+def _has_trend(sample: Sample, fits: Iterable[Model]) -> bool:
+    """Whether the points' intervals differ, and an F test prefers some model to a constant."""
+    if (sample.y - sample.ci95).max() <= (sample.y + sample.ci95).min():
+        return False
+    for fit in fits:
+        added, freedom = len(fit.PARAMETERS) - 1, len(sample.y) - len(fit.PARAMETERS)
+        gain = sample.y.var() / max(fit.rmse**2, 1e-30) - 1
+        if gain > 0 and fdtrc(added, freedom, gain * freedom / added) < 0.05:
+            return True
+    return False
+
+
+def _listed(items: Sequence[str], separator: str = ", ", most: int = 10) -> str:
+    unique = list(dict.fromkeys(items))
+    rest = f" and {len(unique) - most} more" if len(unique) > most else ""
+    return separator.join(unique[:most]) + rest

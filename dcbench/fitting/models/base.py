@@ -1,0 +1,50 @@
+"""What every fitted model has: parameters, a formula, and its errors."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcbench.fitting.search import Array
+from jcora.records import NonNegative, Record
+
+
+class Model(Record):
+    """A curve of the compression ratio ω, in normalised units."""
+
+    PARAMETERS: ClassVar[dict[str, str]]
+    """Each parameter's field and symbol."""
+    FORMULA: ClassVar[str]
+
+    rmse: NonNegative
+    cv_rmse: NonNegative | None = None
+    """The error on points left out of the fit: each ratio in turn, or each input if pooled."""
+    aicc: float | None = None
+    """Undefined for an exact fit, and for fewer than three points beyond the parameters."""
+    input_rmse: dict[str, NonNegative] | None = None
+    """If pooled, the error on each input while it was left out."""
+
+    @classmethod
+    @abstractmethod
+    def solve(cls, ratios: Array, y: Array, weights: Array) -> tuple[Array, ...]:
+        """The least-squares parameters for each row of ``ratios`` and ``weights``."""
+
+    @classmethod
+    @abstractmethod
+    def evaluate(cls, ratios: Array, *parameters: Array) -> Array:
+        """The formula, broadcast over ratios and parameters."""
+
+    def limits_reached(self, ratios: Array) -> list[str]:
+        """A phrase for each parameter that sits at a limit of its range."""
+        return []
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The fitted values by name."""
+        return {name: getattr(self, name) for name in self.PARAMETERS}
+
+    def predict(self, ratios: ArrayLike) -> Array:
+        """The curve at ``ratios``."""
+        values = map(np.asarray, self.parameters.values())
+        return self.evaluate(np.asarray(ratios, dtype=float), *values)

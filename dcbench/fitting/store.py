@@ -1,0 +1,129 @@
+"""The fits of a results folder, which are never older than its measurements."""
+
+import functools
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Literal, NoReturn
+
+from dcbench.fitting.export import export_gamma
+from dcbench.fitting.result import SeriesFit
+from dcbench.fitting.selection import matching, select_fit
+from dcbench.fitting.stage import fit
+from dcbench.series import Series
+from jcora.errors import InputError
+from jcora.files import StrPath, write_atomic
+from jcora.gamma import Gamma
+from jcora.reading.documents import read_document
+from jcora.records import Record
+
+FITS_FILE = "fits.json"
+
+
+class FitsFile(Record):
+    """What ``dcbench fit`` stores, and prints with ``--json``."""
+
+    format: Literal["dcbench.fits/1"] = "dcbench.fits/1"
+    series: tuple[SeriesFit, ...]
+    measurements_seen: tuple[str, ...] = ()
+    """A digest of each series that the folder held at the time, to tell what is newer."""
+
+
+def save_fits(fits: Iterable[SeriesFit], folder: StrPath) -> Path:
+    """Store ``fits`` in the results folder, in place of the last ones."""
+    seen = tuple(map(_digest, _measurements(folder)))
+    document = FitsFile(series=tuple(fits), measurements_seen=seen)
+    return write_atomic(Path(folder, FITS_FILE), to_json(document))
+
+
+def to_json(document: FitsFile) -> str:
+    """The document as strict JSON, in ASCII so that any file's name survives."""
+    return json.dumps(document.model_dump(), allow_nan=False, separators=(",", ":")) + "\n"
+
+
+def load_fits(folder: StrPath) -> list[SeriesFit]:
+    """The stored fits; or, if anything was measured since, fresh fits of the measurements."""
+    return next(_generations(folder), None) or _refuse_empty(folder)
+
+
+def find_fit(
+    folder: StrPath, algo: str | None = None, input: str | None = None, machine: str | None = None
+) -> SeriesFit:
+    """:func:`select_fit` among a folder's newest fits, and failing that among its others."""
+    errors = []
+    for fits in _generations(folder):
+        try:
+            return select_fit(fits, algo, input, machine=machine)
+        except InputError as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]
+    return _refuse_empty(folder)
+
+
+def results_resolver(folder: StrPath) -> Callable[[str], Gamma | None]:
+    """A function from ``ALGO[:INPUT]`` to its γ file, or to ``None`` for an unknown codec."""
+    generations = functools.cache(lambda: list(_generations(folder)))
+
+    @functools.cache
+    def resolve(name: str) -> Gamma | None:
+        # Either name may hold a colon itself.
+        readings: list[tuple[str, str | None]] = [(name, None)]
+        readings += [(name[:at], name[at + 1 :]) for at, char in enumerate(name) if char == ":"]
+        errors = []
+        for fits in generations():
+            for algo, input in readings:
+                if not matching(fits, algo, lambda one: one.algo):
+                    continue
+                try:
+                    found = select_fit(fits, algo, input or None)
+                except InputError as error:
+                    errors.append(error)
+                else:
+                    return export_gamma(found)
+        if errors:
+            raise errors[0]
+        return None
+
+    return resolve
+
+
+def _generations(folder: StrPath) -> Iterator[list[SeriesFit]]:
+    """The stored fits and those of the measurements, the newer first and only when needed."""
+    path, measured = Path(folder, FITS_FILE), _measurements(folder)
+    stored = read_document(path, FitsFile) if path.exists() else FitsFile(series=())
+    if set(map(_digest, measured)) <= set(stored.measurements_seen):
+        if stored.series:
+            yield list(stored.series)
+        if measured:
+            yield fit(measured)
+        return
+    remeasured = {(one.machine.name, one.algo) for one in measured}
+    own = [one for one in stored.series if (one.measured.machine.name, one.algo) in remeasured]
+    if any(one.pooled for one in own):
+        yield fit(measured, pool=True)
+    yield fit(measured)
+    if others := [one for one in stored.series if one not in own]:
+        yield others
+
+
+def _measurements(folder: StrPath) -> list[Series]:
+    if not Path(folder, "measurements.csv").exists():
+        return []
+    from dcbench.measuring import load_measurements
+
+    return load_measurements(folder)
+
+
+def _digest(series: Series) -> str:
+    points = [(p.level, p.ratio, p.compress_s, p.decompress_s, p.ssim) for p in series.points]
+    facts = ascii((series.machine.name, series.algo, series.input, points))
+    return hashlib.sha256(facts.encode()).hexdigest()[:16]
+
+
+def _refuse_empty(folder: StrPath) -> NoReturn:
+    raise InputError(
+        f"There are no results in {folder}. Run `dcbench measure --algo gzip` or "
+        "`dcbench fit FILE` first, or name another folder with --dir."
+    )

@@ -1,0 +1,94 @@
+"""The finding, in words: which model fits best, and by how much."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+
+from dcbench.fitting.models import MODELS
+from dcbench.fitting.result import CURVE_TITLES, CurveFits, CurveName, SeriesFit
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The contest on one cost curve, over the series on which it means something."""
+
+    curve: CurveName
+    wins: Counter[str]
+    """How often each model has the least held-out error."""
+    margins: dict[str, float]
+    """For each rival, the median of its held-out error over the leader's."""
+    too_few: int
+    """Series on which some model is not identifiable."""
+    flat: int
+    """Series with no trend beyond the noise."""
+
+    @property
+    def leaders(self) -> list[str]:
+        """The model that wins most often; several if they tie."""
+        most = max(self.wins.values(), default=0)
+        return [name for name in MODELS if most and self.wins[name] == most]
+
+    @property
+    def headline(self) -> str:
+        """Which model fits best."""
+        subject, leaders = f"{CURVE_TITLES[self.curve].lower()} time", self.leaders
+        judged = self.wins.total()
+        if not leaders:
+            if self.flat:
+                return f"{subject.capitalize()} shows no trend beyond the noise."
+            return f"There are too few distinct ratios to compare the models on {subject}."
+        share = f"{self.wins[leaders[0]]} of {judged} series"
+        if len(leaders) > 1:
+            return f"The {' and '.join(leaders)} models each fit {subject} best on {share}."
+        return f"The {leaders[0]} model fits {subject} best{f' on {share}' * (judged > 1)}."
+
+    @property
+    def detail(self) -> str:
+        """By how much, and what was not judged."""
+        sentences = []
+        if self.margins:
+            rivals = " and ".join(
+                f"the {name} model's is {_times(margin)}" for name, margin in self.margins.items()
+            )
+            held_out = (
+                "held-out error" if self.wins.total() == 1 else "held-out error, by the median"
+            )
+            sentences.append(f"Against the {self.leaders[0]} model's {held_out}, {rivals}.")
+        if others := [name for name in MODELS if self.wins[name] and name not in self.leaders]:
+            listed = " and ".join(f"the {name} model on {self.wins[name]}" for name in others)
+            sentences.append(f"Best on the rest: {listed}.")
+        reasons = {"too few distinct ratios": self.too_few, "no trend beyond the noise": self.flat}
+        if self.wins and any(reasons.values()):
+            listed = " and ".join(f"{count} with {why}" for why, count in reasons.items() if count)
+            sentences.append(f"Series not judged: {listed}.")
+        return " ".join(sentences)
+
+
+def judge(fits: Sequence[SeriesFit], curve: CurveName) -> Verdict:
+    """Compare the models where all could be cross-validated and there is a trend to fit."""
+    measured = [fit for fit in fits if curve in fit.costs]
+    complete = [fit for fit in measured if len(_errors(fit.costs[curve])) == len(MODELS)]
+    judged = [fit.costs[curve] for fit in complete if fit.has_trend(curve)]
+    wins = Counter(contest.best for contest in judged if contest.best)
+    leader, errors = max(MODELS, key=wins.__getitem__), list(map(_errors, judged))
+    margins = {
+        name: median(max(error[name], 1e-8) / max(error[leader], 1e-8) for error in errors)
+        for name in MODELS
+        if judged and name != leader
+    }
+    return Verdict(curve, wins, margins, len(measured) - len(complete), len(complete) - len(judged))
+
+
+def _errors(fits: CurveFits) -> dict[str, float]:
+    return {name: fit.cv_rmse for name, fit in fits.models.items() if fit.cv_rmse is not None}
+
+
+def _times(margin: float) -> str:
+    if margin > 100:
+        return "over 100 times as large"
+    if margin >= 2:
+        return f"{margin:.1f} times as large"
+    if abs(margin - 1) < 0.005:
+        return "the same"
+    return f"{abs(margin - 1):.0%} {'larger' if margin > 1 else 'smaller'}"

@@ -1,0 +1,92 @@
+"""What a report says, in whichever format."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import median
+
+from dcbench.fitting.diagnostics import SUMMARIES
+from dcbench.fitting.result import CurveName, SeriesFit
+from dcbench.fitting.verdict import Verdict, judge
+from dcbench.regret.result import Regret
+from dcbench.reports import fit_tables, plan_tables
+from dcbench.reports.grid import Grid
+from jcora.plan import Plan
+
+TITLE = "What compression costs"
+
+
+@dataclass(frozen=True)
+class Report:
+    """Fits, with any plans and regrets that go with them."""
+
+    fits: Sequence[SeriesFit]
+    plans: Sequence[Plan] = ()
+    regrets: Sequence[Regret] = ()
+
+    @cached_property
+    def verdicts(self) -> list[Verdict]:
+        """The finding on compression time, and on decompression time if that was measured."""
+        curves: tuple[CurveName, ...] = ("compress", "decompress")
+        return [judge(self.fits, c) for c in curves if any(c in fit.costs for fit in self.fits)]
+
+    @property
+    def findings(self) -> list[tuple[str, str]]:
+        """The opening: a sentence and its detail, on each curve, the measurement and the plans."""
+        found = [(verdict.headline, verdict.detail) for verdict in self.verdicts]
+        found.append((self._precision(), f"{self._conditions()} {self._checks()}".strip()))
+        return found + ([self._plans()] if self.plans else [])
+
+    def tables(self) -> list[Grid]:
+        """Every table that has rows, in reading order."""
+        tables = [
+            *(fit_tables.error_table(self.fits, verdict.curve) for verdict in self.verdicts),
+            plan_tables.regret_table(self.regrets, self.fits),
+            fit_tables.held_out_table(self.fits),
+            fit_tables.model_table(self.fits),
+            fit_tables.warning_table(self.fits),
+            fit_tables.series_table(self.fits),
+            fit_tables.machine_table(self.fits),
+            plan_tables.plan_table(self.plans),
+            *plan_tables.user_tables(self.plans),
+            fit_tables.point_table(self.fits),
+        ]
+        return [table for table in tables if table.rows]
+
+    def _precision(self) -> str:
+        known = [p for fit in self.fits if (p := fit.measured.precision_percent) is not None]
+        if not known:
+            return "The timings come with no intervals, so their precision is not known."
+        scope = "Every point" if len(known) == len(self.fits) else "Where intervals exist, a point"
+        typical = f", and to ±{median(known):.1f}% in the median series" if len(known) > 2 else ""
+        return f"{scope} was timed to ±{max(known):.1f}% or better{typical}."
+
+    def _conditions(self) -> str:
+        machines = [fit.measured.machine for fit in self.fits]
+        pinned = sum(machine.frequency_pinned for machine in machines)
+        if pinned == len(machines):
+            clock = "The clock was pinned."
+        elif pinned:
+            clock = f"The clock was pinned for only {pinned} of {len(machines)} series."
+        elif any(machine.clock_hz for machine in machines):
+            clock = "The clock was not pinned, so cycle counts are less certain than curve shapes."
+        else:
+            clock = "Nothing is known of the clock."
+        corpora = sorted({fit.measured.corpus for fit in self.fits if fit.measured.corpus})
+        return clock + (f" Corpus: {', '.join(corpora)}." if corpora else "")
+
+    def _checks(self) -> str:
+        counts = Counter(code for fit in self.fits for code in {d.code for d in fit.diagnostics})
+        listed = [f"{counts[code]} with {what}" for code, what in SUMMARIES.items() if counts[code]]
+        return f"Of {len(self.fits)} series: {'; '.join(listed)}." if listed else ""
+
+    def _plans(self) -> tuple[str, str]:
+        sentences = [
+            f"The {plan_tables.plan_kind(plan)} plan holds every user's cost to {plan.wedc:.4f}"
+            + (", which is proven optimal." if plan.status == "optimal" else ".")
+            if plan.wedc is not None
+            else f"There is no {plan_tables.plan_kind(plan)} plan. {' '.join(plan.reasons[:1])}"
+            for plan in sorted(self.plans, key=lambda plan: not plan.measured_levels)
+        ]
+        return sentences[0], " ".join(sentences[1:])

@@ -1,0 +1,24 @@
+"""The report as CSV: one file for each table, with SI values in full."""
+
+import csv
+import io
+
+from dcbench.reports.content import Report
+from dcbench.reports.grid import Grid
+from dcbench.text import printable, to_cell
+
+
+def csv_files(report: Report) -> dict[str, str]:
+    """The table of models takes the report's own name, and the others go beside it."""
+    return {"" if t.key == "models" else f"-{t.key}": _table(t) for t in report.tables()}
+
+
+def _table(table: Grid) -> str:
+    keys = [field.key for field in table.fields if field.key != "interval"]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    text.write(",".join(keys) + "\n")
+    for row in table.rows:
+        values = map(row.get, keys)
+        writer.writerow(to_cell(printable(v)) if isinstance(v, str) else v for v in values)
+    return text.getvalue()

@@ -1,0 +1,108 @@
+"""The report as a LaTeX document that pdflatex compiles, with tables to copy into a paper."""
+
+import re
+import unicodedata
+
+from dcbench.reports.content import TITLE, Report
+from dcbench.reports.grid import Cell, Formula, Grid
+from dcbench.text import printable
+
+_PREAMBLE = r"""\documentclass{article}
+\usepackage[a4paper,landscape,margin=18mm]{geometry}
+\usepackage{array,booktabs,longtable}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{1ex}
+\setlength{\LTcapwidth}{\textwidth}
+\setlength{\tabcolsep}{4pt}
+\begin{document}"""
+
+_GREEK = {"γ": "gamma", "ω": "omega", "κ": "kappa", "β": "beta", "ε": "varepsilon", "µ": "mu"}
+_SIGNS = {"±": "pm", "≤": "leq", "≥": "geq", "×": "times", "·": "cdot", "\\": "backslash"}
+_MATH = {char: f"\\{name}" for char, name in (_GREEK | _SIGNS).items()} | {"−": "-"}
+_TEXT = (
+    {char: f"${math}$" for char, math in _MATH.items()}
+    | {char: f"\\{char}" for char in "&%#_"}
+    | {char: f"${char}$" for char in "<>|"}
+    | {char: f"{{{char}}}" for char in "[*`-'"}  # in braces they start no option and no ligature
+    | {char: rf"\texttt{{\symbol{{{ord(char)}}}}}" for char in '~^"'}
+    | {"$": r"$\$$", "{": r"$\{$", "}": r"$\}$", "–": "--"}
+    | {"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ł": r"\l{}"}
+)
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_LINE_CHARACTERS = 165  # what fits across the page, with room for the gaps between columns
+
+
+def latex_document(report: Report) -> str:
+    """The findings, then every table."""
+    findings = [rf"\textbf{{{_text(lead)}}} {_text(rest)}" for lead, rest in report.findings]
+    tables = map(_table, report.tables())
+    parts = [_PREAMBLE, rf"\section*{{{TITLE}}}", *findings, r"\small", *tables, r"\end{document}"]
+    return "\n\n".join(parts) + "\n"
+
+
+def _character(char: str) -> str:
+    if char in _TEXT or char.isascii():
+        return _TEXT.get(char, char)
+    letter, *marks = unicodedata.normalize("NFD", char)
+    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return f"{{[U+{ord(char):04X}]}}"  # pdflatex has no font for it, and would stop
+
+
+def _text(text: str) -> str:
+    """Any text as itself, in ASCII. A long word may break anywhere."""
+    words = unicodedata.normalize("NFC", printable(text)).split(" ")
+    return " ".join(
+        (r"\allowbreak{}" if _width(word) > 24 else "").join(map(_character, word))
+        for word in words
+    )
+
+
+def _width(text: str) -> int:
+    return sum(8 if "[U+" in _character(char) else 1 for char in text)
+
+
+def _cell(cell: Cell) -> str:
+    if isinstance(cell.text, Formula):
+        formula = cell.text.raised("^{", "}").replace("exp", r"\exp")
+        return "$" + "".join(f"{_MATH[c]} " if c in _MATH else c for c in formula) + "$"
+    text = _text(cell.text)
+    if cell.numeric:
+        text = re.sub(r"(?<![\w.])(?:\{-\})(?=[0-9])", "$-$", text)
+    return rf"\textbf{{{text}}}" if cell.bold else text
+
+
+def _table(table: Grid) -> str:
+    rows = list(table.cells())
+    headings = [column.heading or "" for column in table.columns]
+    # A heading may wrap, and so needs only the room of its longest word.
+    widths = [
+        max(*map(len, heading.split()), *(_width(row[at].text) for row in rows))
+        for at, heading in enumerate(headings)
+    ]
+    most = max(widths)
+    while most > 12 and sum(min(width, most) + 3 for width in widths) > _LINE_CHARACTERS:
+        most = int(most * 0.95)
+    layout = "".join(
+        rf">{{\raggedright\arraybackslash}}p{{{most / 2}em}}"
+        if width > most
+        else "lr"[bool(column.show)]
+        for width, column in zip(widths, table.columns, strict=True)
+    )
+    head = r"\toprule " + " & ".join(map(_heading, headings)) + r" \\ \midrule"
+    return "\n".join(
+        [
+            rf"\begin{{longtable}}{{{layout}}}",
+            rf"\caption{{{_text(f'{table.title}. {table.note}'.strip())}}} \\",
+            rf"{head} \endfirsthead",
+            rf"{head} \endhead",
+            r"\bottomrule \endfoot",
+            *(" & ".join(map(_cell, row)) + r" \\" for row in rows),
+            r"\end{longtable}",
+        ]
+    )
+
+
+def _heading(heading: str) -> str:
+    name, bracket, unit = heading.partition(" (")
+    return rf"\shortstack[r]{{{_text(name)}\\({_text(unit)}}}" if bracket else _text(heading)

@@ -1,0 +1,129 @@
+"""The tables of plans, and of the regret of planning with each model."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from dcbench.fitting.models import MODELS
+from dcbench.fitting.notation import error
+from dcbench.fitting.result import SeriesFit
+from dcbench.regret.result import Regret
+from dcbench.reports.grid import Field, Grid, Row, scaled
+from jcora.plan import Plan
+
+_FIXED = "{:.4f}".format
+
+
+def plan_kind(plan: Plan) -> str:
+    """``deployable`` on measured levels, else ``continuous``."""
+    return "deployable" if plan.measured_levels else "continuous"
+
+
+def plan_table(plans: Sequence[Plan]) -> Grid:
+    """The plans side by side."""
+    rows = []
+    for plan in plans:
+        modes = Counter(user.mode for user in plan.users).most_common()
+        rows.append(
+            plan.model_dump(include={"solver", "status", "wedc", "lower_bound"})
+            | {
+                "plan": plan_kind(plan),
+                "modes": ", ".join(f"{count} {mode}" for mode, count in modes) or None,
+                "reasons": " ".join(plan.reasons) or None,
+            }
+        )
+    fields = [
+        Field("plan", "Plan"),
+        Field("solver", "Solver"),
+        Field("status", "Status"),
+        Field("wedc", "Largest WEDC", _FIXED),
+        Field("lower_bound", "Lower bound", _FIXED),
+        Field("modes", "Users", optional=True),
+        Field("reasons", "Why", optional=True),
+    ]
+    note = (
+        "WEDC is a user's weighted energy and delay cost. A continuous plan may take any ratio on "
+        "a curve; a deployable one takes only settings that were measured."
+    )
+    return Grid("plans", "Plans", fields, rows, note)
+
+
+def user_tables(plans: Sequence[Plan]) -> list[Grid]:
+    """What each user does, with one table for each plan."""
+    fields = [
+        Field("user", "User"),
+        Field("mode", "Mode"),
+        Field("device_codec", "On the device", optional=True),
+        Field("ratio", "Ratio", scaled(1), optional=True),
+        Field("fog_codec", "At the fog", optional=True),
+        Field("fog_ratio", "Fog ratio", scaled(1), optional=True),
+        Field("clock_hz", "Clock (GHz)", scaled(1e9)),
+        Field("power_w", "Power (mW)", scaled(1e-3), optional=True),
+        Field("fog_clock_hz", "Fog (GHz)", scaled(1e9), optional=True),
+        Field("backhaul_bps", "Backhaul (Mbit/s)", scaled(1e6), optional=True),
+        Field("delay_s", "Delay (s)", "{:.3f}".format),
+        Field("energy_j", "Energy (J)", "{:.3f}".format),
+        Field("wedc", "WEDC", _FIXED),
+        *map(Field, ("algo", "level", "nearest_level", "fog_algo", "fog_level")),
+        *map(Field, ("nearest_fog_level", "power_w_per_hz", "bandwidth_hz")),
+    ]
+    seen: Counter[str] = Counter()
+    tables = []
+    for plan in plans:
+        seen[kind := plan_kind(plan)] += 1
+        key = f"plan-{kind}" + (f"-{seen[kind]}" if seen[kind] > 1 else "")
+        title = f"The {kind} plan ({plan.solver})"
+        tables.append(Grid(key, title, fields, _user_rows(plan)))
+    return tables
+
+
+def _user_rows(plan: Plan) -> list[Row]:
+    return [
+        dict(user)
+        | {
+            "user": user.name or str(index),
+            "device_codec": _setting(user.algo, user.level, user.nearest_level),
+            "fog_codec": _setting(user.fog_algo, user.fog_level, user.nearest_fog_level),
+            "power_w": user.power_w_per_hz and user.power_w_per_hz * (user.bandwidth_hz or 0),
+        }
+        for index, user in enumerate(plan.users, 1)
+    ]
+
+
+def _setting(algo: str | None, level: int | str | None, nearest: int | str | None) -> str | None:
+    if algo == "none":
+        return "no compression"
+    if algo and level is not None:
+        return f"{algo} level {level}"
+    return f"{algo}, near level {nearest}" if algo and nearest is not None else algo
+
+
+def regret_table(regrets: Sequence[Regret], fits: Sequence[SeriesFit]) -> Grid:
+    """Each model's regret beside its errors."""
+    rows = []
+    for regret in regrets:
+        same = [fit for fit in fits if (fit.algo, fit.input) == (regret.algo, regret.input)]
+        models = same[0].compress.models if len(same) == 1 else {}
+        for name in MODELS:
+            row: Row = {"model": name} | regret.model_dump(exclude={"models", "format"})
+            if model := models.get(name):
+                row |= {"rmse": model.rmse, "cv_rmse": model.cv_rmse}
+            if result := regret.models.get(name):
+                row |= dict(result) | {"infeasible": result.infeasible or None}
+            rows.append(row)
+    fields = [
+        Field("algo", "Codec"),
+        Field("input", "Input"),
+        Field("model", "Model"),
+        Field("rmse", "RMSE", error),
+        Field("cv_rmse", "Held out", error),
+        Field("excess", "Regret", "{:.2%}".format),
+        Field("ci95", "±", "{:.2%}".format, optional=True),
+        Field("cells", "Cells", str),
+        Field("infeasible", "No plan", str, optional=True),
+        *map(Field, ("wedc", "best_wedc")),
+    ]
+    note = (
+        "Regret is how much more a plan made with the model costs, once moved to real levels, "
+        "than the best plan on the measured levels. The errors are those of compression time."
+    )
+    return Grid("regret", "What a wrong model costs", fields, rows, note)
