@@ -1,0 +1,138 @@
+"""A study: what to vary, which schemes to compare, and over how many cells."""
+
+import itertools
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from dcbench.studies.axes import MAX_POINTS, axis_values, names_of, too_many_points
+from dcbench.studies.keys import RANDOM_KEYS, canonical
+from dcbench.studies.schemes import SCHEMES
+from jcora.errors import InputError, unknown
+from jcora.files import StrPath
+from jcora.reading.codecs import Resolver, locate
+from jcora.reading.documents import check_format, read_mapping, validate
+from jcora.reading.scenarios import build_scenario, load_scenario
+from jcora.records import Record
+from jcora.scenario import Scenario
+
+MAX_SOLVES = 5_000_000
+BUNDLED = Path(__file__).parent / "paper"
+
+_EXCLUSIVE = (("distance_m", "path_loss_db"), ("fog_cycles_per_bit", "fog_relative_cost"))
+
+
+class Study(Record):
+    """A grid of settings, each solved by every scheme on the same seeded cells."""
+
+    format: Literal["dcbench.study/1"] = "dcbench.study/1"
+    title: str | None = None
+    scenario: Scenario = Scenario()
+    vary: dict[str, Any]
+    """For each key, a list of values or text such as ``"2e6:5e6:1e6"``. Keys joined by ``/``
+    move together, and take a list for each step."""
+    schemes: tuple[str, ...] = ()
+    """By default ``local``, ``no-compression`` and ``jcora``, and any that a varied key needs."""
+    realizations: Annotated[int, Field(ge=1)] = 100
+    """The number of random cells. A scenario that lists its users is one cell."""
+    seed: Annotated[int, Field(ge=0)] | None = None
+    """By default the scenario's own."""
+    measured_levels: bool = False
+    """Whether ``jcora`` and ``exact`` keep to the codecs' measured settings."""
+
+    @field_validator("vary")
+    @classmethod
+    def _read_axes(cls, vary: Mapping[str, Any]) -> dict[str, Any]:
+        if not vary:
+            raise InputError("There is nothing to vary. Name a key and its values.")
+        return {axis: axis_values(axis, given) for axis, given in vary.items()}
+
+    @field_validator("schemes")
+    @classmethod
+    def _check_schemes(cls, schemes: tuple[str, ...]) -> tuple[str, ...]:
+        for name in schemes:
+            if name not in SCHEMES:
+                raise unknown("scheme", name, SCHEMES)
+        return tuple(dict.fromkeys(schemes))
+
+    @model_validator(mode="after")
+    def _check_grid(self) -> Self:
+        keys = [canonical(name) for name in self.names]
+        for key in keys:
+            if keys.count(key) > 1:
+                raise InputError(f"{key} is varied twice. Give all its values at once.")
+            if key in RANDOM_KEYS and self.scenario.users:
+                raise InputError(f"{key} can vary only where users are random. Use [random_users].")
+        for pair in _EXCLUSIVE:
+            if set(pair) <= set(keys):
+                raise InputError(f"Vary {' or '.join(pair)}, not both.")
+        points = math.prod(map(len, self.vary.values()))
+        if points > MAX_POINTS:
+            raise too_many_points("The grid")
+        if (solves := points * len(self.compared) * self.cells) > MAX_SOLVES:
+            raise InputError(
+                f"This sweep has {solves:,} solves, over the limit of {MAX_SOLVES:,}. "
+                "Take fewer values, schemes or realizations."
+            )
+        return self
+
+    @property
+    def names(self) -> list[str]:
+        """The varied keys, as they were spelled."""
+        return [name for axis in self.vary for name in names_of(axis)]
+
+    @property
+    def cells(self) -> int:
+        """How many cells each point of the grid is solved on."""
+        return 1 if self.scenario.users else self.realizations
+
+    @property
+    def compared(self) -> tuple[str, ...]:
+        """``schemes``, or else the default ones."""
+        if self.schemes:
+            return self.schemes
+        schemes = ["local", "no-compression", "jcora"]
+        if self.scenario.fog_codec or self.scenario.user_defaults.fog_codec:
+            schemes.append("exact")
+        for key in map(canonical, self.names):
+            heeding = [name for name, scheme in SCHEMES.items() if scheme.relevant({key: 0})]
+            if not set(heeding) & set(schemes):
+                schemes.append("exact" if "exact" in heeding else heeding[0])
+        return tuple(schemes)
+
+    def grid(self) -> list[dict[str, float]]:
+        """Every point, under the keys' canonical names. The last axis moves fastest."""
+        keys = [canonical(name) for name in self.names]
+        return [
+            dict(zip(keys, itertools.chain(*steps), strict=True))
+            for steps in itertools.product(*self.vary.values())
+        ]
+
+
+def bundled_studies() -> list[str]:
+    """The names of the paper's studies."""
+    return sorted(path.stem for path in BUNDLED.glob("*.toml"))
+
+
+def load_study(name_or_path: StrPath, *, resolver: Resolver | None = None) -> Study:
+    """The study in a TOML or JSON file, or one of the paper's by name, such as ``fig05``."""
+    path = Path(name_or_path)
+    if not os.path.isfile(path) and not path.suffix and len(path.parts) == 1:
+        if path.name not in bundled_studies():
+            raise unknown("study", path.name, bundled_studies())
+        path = BUNDLED / f"{path.name}.toml"
+    data = read_mapping(path)
+    check_format(data, Study, source=path)
+    scenario = data.get("scenario")
+    if isinstance(scenario, str):
+        data["scenario"] = load_scenario(locate(scenario, path.parent), resolver=resolver)
+    elif isinstance(scenario, dict):
+        source = f"{path}, scenario"
+        data["scenario"] = build_scenario(
+            scenario, source=source, base=path.parent, resolver=resolver
+        )
+    return validate(data, Study, source=path)

@@ -1,0 +1,105 @@
+"""The unit of work: one scheme on a run of cells at one point of the grid."""
+
+import math
+import warnings
+from typing import Any, Literal, NamedTuple
+
+import jcora
+from dcbench.studies.keys import SOLVER_KNOBS, applied
+from dcbench.studies.schemes import SCHEMES
+from dcbench.version import __version__
+from jcora.errors import Error, Notice
+from jcora.gamma import Gamma
+from jcora.plan import Plan, UserPlan
+from jcora.records import Record
+from jcora.scenario import Scenario, User
+
+
+class Task(NamedTuple):
+    """Everything a worker needs, so that it reads no file."""
+
+    scenario: Scenario
+    scheme: str
+    settings: dict[str, float]
+    cells: range
+    measured_levels: bool
+    version: str = __version__
+
+    def scenarios(self) -> list[Scenario]:
+        """The cells, as the scheme sees them."""
+        variant = SCHEMES[self.scheme].variant
+        cells = (applied(self.scenario, self.settings, index) for index in self.cells)
+        return [variant(cell, self.settings) for cell in cells]
+
+
+class Outcome(NamedTuple):
+    """What a sweep keeps of one plan. The loads count the codecs' cycles too."""
+
+    wedc: float
+    offloading_share: float
+    user_cycles: float
+    fog_cycles: float
+    cloud_cycles: float
+
+
+class Part(Record):
+    """A task's result, as it is stored until the sweep ends."""
+
+    format: Literal["dcbench.sweep-part/1"] = "dcbench.sweep-part/1"
+    outcomes: tuple[Outcome | None, ...]
+    """One for each cell; ``None`` where the scheme found no plan."""
+    notices: tuple[str, ...] = ()
+
+
+def run_task(task: Task) -> Part:
+    """Solve the task's cells. Warnings travel back with the result."""
+    if task.version != __version__:
+        raise Error(
+            f"A worker has dcbench {__version__}, and the sweep was started with {task.version}. "
+            "Install one version everywhere."
+        )
+    scheme, scenarios = SCHEMES[task.scheme], task.scenarios()
+    options: dict[str, Any] = {k: v for k, v in task.settings.items() if k in SOLVER_KNOBS}
+    if task.measured_levels and scheme.on_levels:
+        options["measured_levels"] = True
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", Notice)
+        plans = jcora.solve_batch(scenarios, scheme.solver, **options)
+    return Part(
+        outcomes=tuple(map(_outcome, scenarios, plans)),
+        notices=tuple(dict.fromkeys(str(w.message) for w in caught if w.category is Notice)),
+    )
+
+
+def _outcome(scenario: Scenario, plan: Plan) -> Outcome | None:
+    if plan.wedc is None:
+        return None
+    users = zip(scenario.users or (), plan.users, strict=True)
+    loads = zip(*(_loads(*user, plan.measured_levels) for user in users), strict=True)
+    offloading = sum(user.mode != "local" for user in plan.users) / len(plan.users)
+    return Outcome(plan.wedc, offloading, *map(math.fsum, loads))
+
+
+def _loads(user: User, choice: UserPlan, on_levels: bool) -> tuple[float, float, float]:
+    """The cycles that one user's task takes at the device, the fog and the cloud."""
+    if choice.mode == "local":
+        return user.cycles, 0.0, 0.0
+
+    def cycles(gamma: Gamma, curve: str, ratio: float | None) -> float:
+        cost = getattr(gamma, curve).cost(ratio)
+        if on_levels:
+            points = (getattr(level, curve) for level in gamma.levels if level.ratio == ratio)
+            cost = min((point for point in points if point is not None), default=cost)
+        return gamma.cycles_per_bit * user.input_bits * cost
+
+    packing = unpacking = 0.0
+    if choice.algo != "none":
+        codec = user.user_codec[choice.codec_index or 0]
+        packing, unpacking = (cycles(codec, c, choice.ratio) for c in ("compress", "decompress"))
+    device, moved = user.local_share * user.cycles + packing, (1 - user.local_share) * user.cycles
+    if choice.mode == "fog":
+        return device, moved + unpacking, 0.0
+    if choice.mode == "cloud":
+        return device, 0.0, moved
+    fog_codec = user.fog_codec[choice.fog_codec_index or 0]
+    return device, unpacking + cycles(fog_codec, "compress", choice.fog_ratio), moved

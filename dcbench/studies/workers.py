@@ -1,0 +1,98 @@
+"""Running tasks in this process, on local cores or on a Dask cluster."""
+
+import contextlib
+import itertools
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Generator, Iterator, Sequence
+from concurrent import futures
+from multiprocessing.connection import Connection
+
+from dcbench.studies.tasks import Part, Task, run_task
+from jcora.errors import Error, InputError, warn
+
+CONNECT_TIMEOUT_S = 10
+_TASKS_IN_FLIGHT = 2000
+_RESUME = "Run the sweep again to go on from there."
+
+
+def usable_cores() -> int:
+    """The number of cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def completed(
+    tasks: Sequence[Task], *, jobs: int, scheduler: str | None
+) -> Generator[tuple[Task, Part], None, None]:
+    """Each task with its result, in the order in which they finish."""
+    workers = min(jobs, len(tasks), usable_cores() * 4)
+    if not tasks or (scheduler is None and workers == 1):
+        yield from ((task, run_task(task)) for task in tasks)
+        return
+    with _local(workers) if scheduler is None else _cluster(scheduler) as executor:
+        waiting = iter(tasks)
+        running: dict[futures.Future[Part], Task] = {}
+        while True:
+            for task in itertools.islice(waiting, _TASKS_IN_FLIGHT - len(running)):
+                running[executor.submit(run_task, task)] = task
+            if not running:
+                return
+            # The timeout lets Ctrl-C through on Windows.
+            for future in futures.wait(running, 1, futures.FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+
+
+def _follow_parent(lifeline: Connection) -> None:
+    """In a worker: leave Ctrl-C to the parent, and exit as soon as it lets go or dies."""
+
+    def wait() -> None:
+        with contextlib.suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=wait, daemon=True).start()
+
+
+@contextlib.contextmanager
+def _local(workers: int) -> Iterator[futures.Executor]:
+    context = multiprocessing.get_context("spawn")  # forking is unsafe once BLAS has threads
+    lifeline, held = context.Pipe(duplex=False)
+    pool = futures.ProcessPoolExecutor(workers, context, _follow_parent, (lifeline,))
+    with lifeline, pool, held:
+        try:
+            yield pool
+        except futures.BrokenExecutor:
+            raise Error(
+                f"A worker process died, perhaps for lack of memory: try fewer jobs. {_RESUME}"
+            ) from None
+        pool.shutdown()
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[futures.Executor]:
+    try:
+        import distributed
+    except ImportError:
+        raise Error(
+            "A scheduler needs Dask. Install dcbench's cluster extra: pip install '.[cluster]'."
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"{address!r} is not an address like tcp://HOST:8786: {error}.") from None
+    except (OSError, TypeError) as error:
+        raise Error(f"No Dask scheduler answers at {address}. Start one, or check it.") from error
+    with contextlib.closing(client):
+        if not client.nthreads():
+            warn(
+                f"The scheduler at {address} has no worker yet. Waiting for: dask worker {address}"
+            )
+        try:
+            yield client.get_executor(pure=False)
+        except (futures.CancelledError, distributed.KilledWorker) as error:
+            raise Error(
+                f"The cluster at {address} lost its scheduler or workers. {_RESUME}"
+            ) from error
