@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from dcbench.importers.lzbench import read_lzbench
+from dcbench.importers.measured import read_measured
 from dcbench.importers.plain import read_plain
 from dcbench.importers.settings import Setting, Source, group_settings
 from dcbench.importers.sizes import read_sizes
 from dcbench.importers.squash import read_squash
 from dcbench.importers.zstd import read_zstd
+from dcbench.measuring import load_measurements
 from dcbench.series import Machine, Series
 from jcora.errors import InputError, warn
 from jcora.files import StrPath
@@ -49,8 +51,8 @@ def read_results(
     series: list[Series] = []
     settings: list[Setting] = []
     for path in files:
-        if not columns and (own := _own_measurements(path)):
-            series += own
+        if path.is_dir():
+            series += load_measurements(path)
             continue
         name = machine or (path.stem if stems[path.stem] == 1 else str(path))
         source = Source(
@@ -63,7 +65,10 @@ def read_results(
             input=input,
             input_bytes=input_bytes,
         )
-        settings += _read(source)
+        if own := None if columns else read_measured(source):
+            series += own
+        else:
+            settings += _read(source)
     return _without_repeats(series + group_settings(settings))
 
 
@@ -77,11 +82,6 @@ def _read(source: Source) -> list[Setting]:
     if not settings:
         raise InputError(f"{source.path} has no results in it. Check that it is complete.")
     return settings
-
-
-def _own_measurements(path: Path) -> list[Series]:
-    """What ``dcbench measure`` stored, if ``path`` is its folder or the table in that folder."""
-    return []
 
 
 def _without_repeats(series: list[Series]) -> list[Series]:

@@ -2,8 +2,9 @@
 
 import os
 import re
+import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,8 +12,9 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from dcbench.series import Machine, Point, Series
-from jcora.errors import InputError, warn
+from jcora.errors import InputError, Notice, warn
 from jcora.reading.grids import is_workbook
+from jcora.reading.tables import Column, Table, parse_table
 from jcora.reading.text import decode, quoted
 
 UNKNOWN_INPUT = "unknown"
@@ -46,6 +48,18 @@ class Source:
             for part in line.split("\r")
             if part.strip()
         ]
+
+    def table(self, columns: Sequence[Column]) -> Table | None:
+        """The table with these columns, to see whose it is; ``None`` if there is no such table.
+
+        What is wrong with the file is said by the reader that takes it, and so not here.
+        """
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Notice)
+            try:
+                return parse_table(self.data, columns, source=self.path)
+            except InputError:
+                return None
 
     def size_of(self, name: str) -> int | None:
         """The size that the user gave for this input."""
