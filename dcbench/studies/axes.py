@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -13,12 +13,23 @@ from jcora.reading.text import quoted
 MAX_POINTS = 100_000
 
 
-def split_option(option: str) -> tuple[str, str]:
-    """The key and the values of ``KEY=V1,V2``."""
-    name, equals, values = option.partition("=")
-    if not equals:
-        raise InputError(f"{quoted(option)} has no values. Write it as input_bits=2e6,3e6,4e6.")
-    return name.strip(), values
+def with_options(axes: Mapping[str, Any], options: Iterable[str]) -> dict[str, Any]:
+    """``axes`` with each ``KEY=V1,V2`` added, or in place of the axis with the same keys."""
+
+    def keys(axis: str) -> tuple[str, ...]:
+        return tuple(map(canonical, names_of(axis)))
+
+    merged = {keys(axis): (axis, values) for axis, values in axes.items()}
+    seen = set()
+    for option in options:
+        axis, equals, values = map(str.strip, option.partition("="))
+        if not equals:
+            raise InputError(f"{quoted(option)} has no values. Write it as input_bits=2e6,3e6.")
+        if keys(axis) in seen:
+            raise InputError(f"{axis} is varied twice. Give all its values at once.")
+        seen.add(keys(axis))
+        merged[keys(axis)] = axis, axis_values(axis, values)
+    return dict(merged.values())
 
 
 def names_of(axis: str) -> list[str]:

@@ -1,124 +1,146 @@
 """The sweep: from a study to tasks, and from their results to one table."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from dcbench.progress import Progress, silent
 from dcbench.studies.checkpoints import Checkpoints
+from dcbench.studies.keys import SOLVER_KNOBS
 from dcbench.studies.result import Run, SweepResult, run_of
-from dcbench.studies.schemes import SCHEMES
+from dcbench.studies.schemes import SCHEMES, heeding
 from dcbench.studies.statistics import Costs
 from dcbench.studies.study import Study
 from dcbench.studies.tasks import Outcome, Part, Task
-from dcbench.studies.workers import completed
+from dcbench.studies.workers import completed, usable_cores
 from jcora.errors import InputError, warn
 from jcora.files import StrPath
 from jcora.reading.plausible import check_values
 from jcora.scenario import RandomUsers
+from jcora.solvers.knobs import Knobs
+
+_WORTH_A_PROCESS = 3  # full tasks: starting a process costs about as much as one
 
 
 def sweep(
     study: Study,
     *,
-    jobs: int = 1,
+    jobs: int | None = 1,
     scheduler: str | None = None,
     folder: StrPath | None = None,
     progress: Progress = silent,
 ) -> SweepResult:
     """Solve every point of a study with every scheme, on the same cells.
 
-    The work goes to ``jobs`` processes, or to the Dask ``scheduler`` at an address; the result is
-    the same however it is split. With a ``folder``, finished work is kept there until the end, and
-    the same call takes it up again after an interruption.
+    The result is the same however the work is split.
+
+    Args:
+        jobs: How many processes to use; ``None`` takes as many cores as the work is worth. A
+            script that uses more than one needs an ``if __name__ == "__main__":`` guard.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+        folder: Where finished work is kept until the end, so that the same call takes it up
+            again after an interruption.
+        progress: Called as the work goes on.
     """
     with sweeping(
         [study], jobs=jobs, scheduler=scheduler, folder=folder, progress=progress
-    ) as done:
-        return done[0]
+    ) as results:
+        return results[0]
 
 
 @contextlib.contextmanager
 def sweeping(
     studies: Sequence[Study],
     *,
-    jobs: int,
+    jobs: int | None,
     scheduler: str | None,
     folder: StrPath | None,
     progress: Progress,
-    resume: bool = True,
 ) -> Iterator[list[SweepResult]]:
     """The studies' results. The checkpoints stay until the block, which stores them, succeeds."""
-    if jobs < 1:
+    if jobs is not None and jobs < 1:
         raise InputError(f"The number of jobs is {jobs}. Give 1 or more.")
-    tasks: list[Task] = []
-    outcomes: list[dict[Run, Costs]] = []
-    slots: dict[int, Costs] = {}  # where each task's outcomes go
     for study in studies:
-        outcomes.append({})
-        for task in _tasks(study):
-            run = run_of(task.scheme, task.settings)
-            if run not in outcomes[-1]:
-                outcomes[-1][run] = np.full((study.cells, len(Outcome._fields)), np.nan)
-            slots[id(task)] = outcomes[-1][run][task.cells.start : task.cells.stop]
-            tasks.append(task)
+        _check(study)
+    work = [(study, task) for study in studies for task in _tasks(study)]
+    tasks, checkpoints = [task for _, task in work], Checkpoints(folder)
+    parts = {i: part for i, task in enumerate(tasks) if (part := checkpoints.load(task))}
+    pending = {index: task for index, task in enumerate(tasks) if index not in parts}
+    total, done = sum(task.size for task in tasks), sum(tasks[index].size for index in parts)
+    if jobs is None:
+        jobs = max(1, min(usable_cores(), math.floor((total - done) / _WORTH_A_PROCESS)))
+    if parts:
+        progress(f"Resuming after {len(parts):,} of {len(tasks):,} tasks", done, total)
 
-    notices: dict[str, None] = {}
+    def report() -> None:
+        if (oldest := next(iter(pending), None)) is not None:
+            study, task = work[oldest]
+            progress(f"{study.title or 'Solving'}: {task.scheme}", done, total)
 
-    def keep(task: Task, part: Part) -> None:
-        notices.update(dict.fromkeys(part.notices))
-        for index, outcome in enumerate(part.outcomes):
-            slots[id(task)][index] = outcome or np.nan
-
-    checkpoints, pending = Checkpoints(folder), []
-    for task in tasks:
-        if resume and (stored := checkpoints.load(task)):
-            keep(task, stored)
-        else:
-            pending.append(task)
-    done = len(tasks) - len(pending)
-    label = f"Resuming after {done:,} of {len(tasks):,} tasks" if done else "Solving"
-    progress(label, done, len(tasks))
-    with contextlib.closing(completed(pending, jobs=jobs, scheduler=scheduler)) as parts:
-        for task, part in parts:
-            checkpoints.save(task, part)
-            keep(task, part)
-            progress(label, done := done + 1, len(tasks))
-    for notice in notices:
+    report()
+    with contextlib.closing(completed(dict(pending), jobs=jobs, scheduler=scheduler)) as finished:
+        for index, part in finished:
+            checkpoints.save(tasks[index], part)
+            parts[index] = part
+            done += pending.pop(index).size
+            report()
+    for notice in dict.fromkeys(notice for i in sorted(parts) for notice in parts[i].notices):
         warn(notice)
-    yield list(map(SweepResult, studies, outcomes))
+    yield [
+        _gathered(study, [(task, parts[i]) for i, (its, task) in enumerate(work) if its is study])
+        for study in studies
+    ]
     checkpoints.clear(tasks)
+
+
+def _gathered(study: Study, finished: list[tuple[Task, Part]]) -> SweepResult:
+    outcomes: dict[Run, Costs] = {}
+    for task, part in finished:
+        if (run := run_of(task.scheme, task.settings)) not in outcomes:
+            outcomes[run] = np.empty((study.cells, len(Outcome._fields)))
+        for cell, outcome in zip(task.cells, part.outcomes, strict=True):
+            outcomes[run][cell] = outcome or np.nan
+    return SweepResult(study, outcomes)
 
 
 def _tasks(study: Study) -> Iterator[Task]:
     """The work, in pieces that depend on the study alone, and never on who runs them."""
-    scenario, grid = study.scenario, study.grid()
+    scenario = study.scenario
     spec = scenario.random_users or RandomUsers()
     if study.seed is not None and not scenario.users:
         reseeded = spec.model_copy(update={"seed": study.seed})
         scenario = scenario.model_copy(update={"random_users": reseeded})
-    _check(study, grid)
-    for scheme in study.compared:
-        for point in {run_of(scheme, point): point for point in grid}.values():
+    # The largest cells go first: they take longest, and a solver that refuses them says so early.
+    grid = sorted(study.grid(), key=lambda point: -point.get("count", 0))
+    for name in study.compared:
+        scheme = SCHEMES[name]
+        for point in {run_of(name, point): point for point in grid}.values():
             users = len(scenario.users or ()) or int(point.get("count", spec.count))
-            size = max(1, SCHEMES[scheme].users_at_once // users)
-            settings = SCHEMES[scheme].relevant(point)
-            for start in range(0, study.cells, size):
-                cells = range(start, min(start + size, study.cells))
-                yield Task(scenario, scheme, settings, cells, study.measured_levels)
+            step = max(1, scheme.users_at_once // users)
+            for start in range(0, study.cells, step):
+                cells = range(start, min(start + step, study.cells))
+                size = len(cells) * users / scheme.users_at_once
+                on_levels = study.measured_levels and scheme.on_levels
+                yield Task(scenario, name, scheme.relevant(point), cells, on_levels, size)
 
 
-def _check(study: Study, grid: list[dict[str, float]]) -> None:
+def _check(study: Study) -> None:
     """Say now what would otherwise show only after the work."""
-    check_values((item for point in grid for item in point.items()), "The sweep")
-    for key in grid[0]:
-        if not any(SCHEMES[name].relevant({key: 0}) for name in study.compared):
-            heeding = ", ".join(name for name, one in SCHEMES.items() if one.relevant({key: 0}))
-            warn(f"None of these schemes depends on {key}. Add one that does: {heeding}.")
+    grid = study.grid()
+    values: dict[str, list[Any]] = {key: sorted({point[key] for point in grid}) for key in grid[0]}
+    check_values(((key, value) for key in values for value in values[key]), "The sweep")
+    for key in values:
+        if not set(heeding(key)) & set(study.compared):
+            others = ", ".join(heeding(key))
+            warn(f"None of these schemes depends on {key}. Add one that does: {others}.")
+        if key in SOLVER_KNOBS:
+            for end in (values[key][0], values[key][-1]):
+                Knobs(**{key: end})
     if "fixed-ratio" in study.compared:
-        ratios = sorted({point["ratio"] for point in grid if "ratio" in point})
-        if not ratios:
+        if "ratio" not in values:
             warn("fixed-ratio holds the middle of the codec's range. Vary ratio to choose another.")
-        for ratio in ratios:
+        for ratio in values.get("ratio", ()):
             SCHEMES["fixed-ratio"].variant(study.scenario, {"ratio": ratio})

@@ -91,9 +91,20 @@ def applied(scenario: Scenario, settings: Settings, realization: int) -> Scenari
     if "fog_cycles_per_bit" in settings:
         scenario = with_menus(scenario, "fog_codec", _costing(settings["fog_cycles_per_bit"]))
     if "fog_relative_cost" in settings:
-        kappa = settings["fog_relative_cost"] * scenario.cell()[0].user_codec[0].cycles_per_bit
-        scenario = with_menus(scenario, "fog_codec", _costing(kappa))
+        scenario = _with_relative_fog_cost(scenario, settings["fog_relative_cost"])
     return scenario
+
+
+def _with_relative_fog_cost(scenario: Scenario, factor: float) -> Scenario:
+    """Each user's fog codecs get ``factor`` times the κ of that user's first codec."""
+    menus: dict[tuple[int, float], tuple[Gamma, ...]] = {}  # users share their menus
+    users = []
+    for user in scenario.cell():
+        kappa = factor * user.user_codec[0].cycles_per_bit
+        if (key := (id(user.fog_codec), kappa)) not in menus:
+            menus[key] = _costing(kappa)(user.fog_codec)
+        users.append(user.model_copy(update={"fog_codec": menus[key]}))
+    return scenario.model_copy(update={"users": tuple(users)})
 
 
 _MenuChange = Callable[[tuple[Gamma, ...]], tuple[Gamma, ...]]

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from dcbench.studies.keys import SOLVER_KNOBS, Settings, with_menus
 from jcora.errors import InputError
-from jcora.gamma import NO_COMPRESSION, Gamma
+from jcora.gamma import Gamma
 from jcora.scenario import Scenario
+from jcora.transforms import without_compression
 
 _DEVICE_CODEC = frozenset({"cycles_per_bit"})
 _BOTH_CODECS = _DEVICE_CODEC | {"fog_cycles_per_bit", "fog_relative_cost"}
@@ -19,7 +20,7 @@ def _as_given(scenario: Scenario, settings: Settings) -> Scenario:
 
 
 def _without_compression(scenario: Scenario, settings: Settings) -> Scenario:
-    return with_menus(scenario, "user_codec", lambda menu: (NO_COMPRESSION,))
+    return without_compression(scenario)
 
 
 def _at_fixed_ratio(scenario: Scenario, settings: Settings) -> Scenario:
@@ -57,14 +58,19 @@ class Scheme(NamedTuple):
 
 
 SCHEMES = {
-    "local": Scheme("local", 5000),
+    "local": Scheme("local", 10_000),
     "sdr": Scheme("sdr", 100),
-    "no-compression": Scheme("jcora", 1000, variant=_without_compression),
-    "fixed-ratio": Scheme("jcora", 1000, _DEVICE_CODEC | {"ratio"}, _at_fixed_ratio),
-    "jcora": Scheme("jcora", 1000, _DEVICE_CODEC, on_levels=True),
+    "no-compression": Scheme("jcora", 5000, variant=_without_compression),
+    "fixed-ratio": Scheme("jcora", 5000, _DEVICE_CODEC | {"ratio"}, _at_fixed_ratio),
+    "jcora": Scheme("jcora", 5000, _DEVICE_CODEC, on_levels=True),
     "pla": Scheme("pla", 50, _BOTH_CODECS | {"points"}),
-    "osts": Scheme("osts", 200, _BOTH_CODECS | {"lambda_step"}),
-    "iuts": Scheme("iuts", 200, _BOTH_CODECS | {"steps"}),
+    "osts": Scheme("osts", 100, _BOTH_CODECS | {"lambda_step"}),
+    "iuts": Scheme("iuts", 50, _BOTH_CODECS | {"steps"}),
     "exact": Scheme("exact", 200, _BOTH_CODECS, on_levels=True),
     "reference": Scheme("reference", 1, _DEVICE_CODEC),
 }
+
+
+def heeding(key: str) -> list[str]:
+    """The schemes whose result can depend on ``key``."""
+    return [name for name, scheme in SCHEMES.items() if scheme.relevant({key: 0})]

@@ -3,7 +3,7 @@
 import itertools
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 
 from dcbench.studies.axes import MAX_POINTS, axis_values, names_of, too_many_points
 from dcbench.studies.keys import RANDOM_KEYS, canonical
-from dcbench.studies.schemes import SCHEMES
+from dcbench.studies.schemes import SCHEMES, heeding
 from jcora.errors import InputError, unknown
 from jcora.files import StrPath
 from jcora.reading.codecs import Resolver, locate
@@ -31,7 +31,9 @@ class Study(Record):
 
     format: Literal["dcbench.study/1"] = "dcbench.study/1"
     title: str | None = None
+    """A heading for the plot."""
     scenario: Scenario = Scenario()
+    """What is not varied. In a file, a table or the path of a scenario."""
     vary: dict[str, Any]
     """For each key, a list of values or text such as ``"2e6:5e6:1e6"``. Keys joined by ``/``
     move together, and take a list for each step."""
@@ -70,12 +72,15 @@ class Study(Record):
         for pair in _EXCLUSIVE:
             if set(pair) <= set(keys):
                 raise InputError(f"Vary {' or '.join(pair)}, not both.")
+        for name in self.compared if self.measured_levels else ():
+            if name in heeding("cycles_per_bit") and not SCHEMES[name].on_levels:
+                raise InputError(f"{name} does not plan on measured levels. Choose jcora or exact.")
         points = math.prod(map(len, self.vary.values()))
         if points > MAX_POINTS:
             raise too_many_points("The grid")
         if (solves := points * len(self.compared) * self.cells) > MAX_SOLVES:
             raise InputError(
-                f"This sweep has {solves:,} solves, over the limit of {MAX_SOLVES:,}. "
+                f"{solves:,} solves are over the limit of {MAX_SOLVES:,}. "
                 "Take fewer values, schemes or realizations."
             )
         return self
@@ -99,9 +104,8 @@ class Study(Record):
         if self.scenario.fog_codec or self.scenario.user_defaults.fog_codec:
             schemes.append("exact")
         for key in map(canonical, self.names):
-            heeding = [name for name, scheme in SCHEMES.items() if scheme.relevant({key: 0})]
-            if not set(heeding) & set(schemes):
-                schemes.append("exact" if "exact" in heeding else heeding[0])
+            if not set(able := heeding(key)) & set(schemes):
+                schemes.append("exact" if "exact" in able else able[0])
         return tuple(schemes)
 
     def grid(self) -> list[dict[str, float]]:
@@ -111,6 +115,14 @@ class Study(Record):
             dict(zip(keys, itertools.chain(*steps), strict=True))
             for steps in itertools.product(*self.vary.values())
         ]
+
+    def point(self, steps: Mapping[str, Sequence[float]]) -> dict[str, float]:
+        """The point with these steps of its axes."""
+        return {
+            canonical(name): value
+            for axis, step in steps.items()
+            for name, value in zip(names_of(axis), step, strict=True)
+        }
 
 
 def bundled_studies() -> list[str]:

@@ -23,6 +23,8 @@ class Task(NamedTuple):
     settings: dict[str, float]
     cells: range
     measured_levels: bool
+    size: float
+    """The work that it is, where a full task is 1."""
     version: str = __version__
 
     def scenarios(self) -> list[Scenario]:
@@ -58,13 +60,11 @@ def run_task(task: Task) -> Part:
             f"A worker has dcbench {__version__}, and the sweep was started with {task.version}. "
             "Install one version everywhere."
         )
-    scheme, scenarios = SCHEMES[task.scheme], task.scenarios()
-    options: dict[str, Any] = {k: v for k, v in task.settings.items() if k in SOLVER_KNOBS}
-    if task.measured_levels and scheme.on_levels:
-        options["measured_levels"] = True
+    solver, scenarios = SCHEMES[task.scheme].solver, task.scenarios()
+    knobs: dict[str, Any] = {k: v for k, v in task.settings.items() if k in SOLVER_KNOBS}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", Notice)
-        plans = jcora.solve_batch(scenarios, scheme.solver, **options)
+        plans = jcora.solve_batch(scenarios, solver, measured_levels=task.measured_levels, **knobs)
     return Part(
         outcomes=tuple(map(_outcome, scenarios, plans)),
         notices=tuple(dict.fromkeys(str(w.message) for w in caught if w.category is Notice)),

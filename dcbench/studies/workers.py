@@ -6,11 +6,12 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping
 from concurrent import futures
 from multiprocessing.connection import Connection
 
 from dcbench.studies.tasks import Part, Task, run_task
+from dcbench.version import __version__
 from jcora.errors import Error, InputError, warn
 
 CONNECT_TIMEOUT_S = 10
@@ -24,24 +25,38 @@ def usable_cores() -> int:
 
 
 def completed(
-    tasks: Sequence[Task], *, jobs: int, scheduler: str | None
-) -> Generator[tuple[Task, Part], None, None]:
-    """Each task with its result, in the order in which they finish."""
+    tasks: Mapping[int, Task], *, jobs: int, scheduler: str | None
+) -> Generator[tuple[int, Part], None, None]:
+    """Each task's number with its result, in the order in which they finish."""
     workers = min(jobs, len(tasks), usable_cores() * 4)
     if not tasks or (scheduler is None and workers == 1):
-        yield from ((task, run_task(task)) for task in tasks)
+        yield from ((number, run_task(task)) for number, task in tasks.items())
         return
     with _local(workers) if scheduler is None else _cluster(scheduler) as executor:
-        waiting = iter(tasks)
-        running: dict[futures.Future[Part], Task] = {}
+        waiting = iter(tasks.items())
+        running: dict[futures.Future[Part], int] = {}
         while True:
-            for task in itertools.islice(waiting, _TASKS_IN_FLIGHT - len(running)):
-                running[executor.submit(run_task, task)] = task
+            with _interrupts_held():
+                for number, task in itertools.islice(waiting, _TASKS_IN_FLIGHT - len(running)):
+                    running[executor.submit(run_task, task)] = number
             if not running:
                 return
             # The timeout lets Ctrl-C through on Windows.
             for future in futures.wait(running, 1, futures.FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A worker born in this block inherits a blocked Ctrl-C, so cannot die loudly as it starts."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _follow_parent(lifeline: Connection) -> None:
@@ -95,4 +110,9 @@ def _cluster(address: str) -> Iterator[futures.Executor]:
         except (futures.CancelledError, distributed.KilledWorker) as error:
             raise Error(
                 f"The cluster at {address} lost its scheduler or workers. {_RESUME}"
+            ) from error
+        except (ImportError, RuntimeError) as error:  # Dask's own, when it cannot load a task
+            raise Error(
+                f"The cluster at {address} cannot load the work. Install dcbench {__version__} "
+                f"for its scheduler and every worker. It said: {str(error).strip()[:200]}"
             ) from error

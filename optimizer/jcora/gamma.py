@@ -73,7 +73,7 @@ class Gamma(Record):
     levels: tuple[Level, ...] = ()
     """The measured settings."""
     provenance: dict[str, Any] = Field(default_factory=dict)
-    """Where the numbers came from. The optimizer does not read it."""
+    """Where the numbers came from. Its input_sha256 tells whether two codecs are comparable."""
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:

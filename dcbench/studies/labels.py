@@ -1,0 +1,62 @@
+"""The varied keys and their values as a plot names them."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from dcbench.studies.axes import names_of
+from dcbench.studies.keys import canonical
+
+_PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
+_WORDS = {
+    "fog_capacity_hz": ("fog", "Hz"),
+    "backhaul_bps": ("backhaul", "bit/s"),
+    "cloud_delay_s": ("cloud delay", "s"),
+    "input_bits": ("input", "bit"),
+    "deadline_s": ("deadline", "s"),
+    "max_clock_hz": ("device clock", "Hz"),
+    "max_power_w": ("transmit power", "W"),
+    "max_bandwidth_hz": ("bandwidth", "Hz"),
+    "circuit_power_w_per_hz": ("circuit power", "W/Hz"),
+    "distance_m": ("distance", "m"),
+    "radius_m": ("cell radius", "m"),
+    "cycles": ("task", "cycles"),
+    "count": ("users", ""),
+    "cycles_per_bit": ("κ", ""),
+    "fog_cycles_per_bit": ("fog κ", ""),
+    "fog_relative_cost": ("fog κ over device κ", ""),
+    "ratio": ("fixed ratio ω", ""),
+    "lambda_step": ("Δλ", ""),
+}
+
+
+class Scale(NamedTuple):
+    """A key in words, and a unit in which its values are short."""
+
+    words: str
+    unit: str
+    divisor: float
+
+    @property
+    def heading(self) -> str:
+        return f"{self.words} ({self.unit})" if self.unit else self.words
+
+    def phrase(self, value: float) -> str:
+        number = f"{value / self.divisor:g}"
+        return f"{self.words} {number} {self.unit}" if self.unit else f"{self.words} = {number}"
+
+
+def scale_of(name: str, values: Sequence[float]) -> Scale:
+    """How to show these values of a key."""
+    key = canonical(name)
+    words, unit = _WORDS.get(key, (key.replace("_", " "), ""))
+    thousands = math.floor(math.log10(max(values)) / 3) if unit and max(values) > 0 else 0
+    if thousands not in _PREFIXES or (unit in ("s", "m", "W") and thousands >= -1):
+        thousands = 0
+    return Scale(words, _PREFIXES[thousands] + unit, 1000.0**thousands)
+
+
+def step_label(axis: str, step: Sequence[float], separator: str = ", ") -> str:
+    """One step of an axis, as in ``fog 15 GHz, backhaul 20 Mbit/s``."""
+    pairs = zip(names_of(axis), step, strict=True)
+    return separator.join(scale_of(name, [value]).phrase(value) for name, value in pairs)

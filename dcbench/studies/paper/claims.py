@@ -1,0 +1,69 @@
+"""A claim of the paper beside our figure, and the rule that judges it."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from dcbench.studies.statistics import Estimate
+
+Verdict = Literal["holds", "does not hold", "undecided"]
+Reading = Literal["about", "at least", "at most"]
+
+ABOUT = 0.1
+"""How far, as a share of the paper's figure, ours may be from it and still be about the same."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One statement of the paper. ``paper``, ``ours`` and ``ci95`` are in ``unit``."""
+
+    name: str
+    figure: int
+    """The number of the paper's figure that it is about."""
+    reading: Reading
+    """How ``paper`` is meant."""
+    paper: float
+    ours: float | None
+    ci95: float | None
+    """Half the width of the 95% interval; 0 for a count, and ``None`` from a single cell."""
+    unit: str = "%"
+    note: str = ""
+
+    @property
+    def verdict(self) -> Verdict:
+        """Whether our whole interval is inside what the paper says, outside it, or neither."""
+        if self.ours is None or self.ci95 is None:
+            return "undecided"
+        low, high = {
+            "about": (self.paper * (1 - ABOUT), self.paper * (1 + ABOUT)),
+            "at least": (self.paper, math.inf),
+            "at most": (-math.inf, self.paper),
+        }[self.reading]
+        if low <= self.ours - self.ci95 and self.ours + self.ci95 <= high:
+            return "holds"
+        apart = self.ours + self.ci95 < low or self.ours - self.ci95 > high
+        return "does not hold" if apart else "undecided"
+
+    @property
+    def paper_text(self) -> str:
+        """The paper's figure in words."""
+        return f"{self.reading} {self.paper:g}{_suffix(self.unit)}"
+
+    @property
+    def ours_text(self) -> str:
+        """Our figure with its interval."""
+        return shown(Estimate(self.ours, self.ci95), self.unit)
+
+
+def shown(estimate: Estimate, unit: str = "%") -> str:
+    """An estimate as ``64.4 ± 0.8%``."""
+    value, width = estimate
+    if value is None:
+        return "not known"
+    digits = 0 if abs(value) >= 100 else 1 if abs(value) >= 5 else 2
+    interval = f" ± {width:.{digits}f}" if width else ""
+    return f"{value:.{digits}f}{interval}{_suffix(unit)}"
+
+
+def _suffix(unit: str) -> str:
+    return unit if unit == "%" else f" {unit}"

@@ -1,0 +1,178 @@
+"""Figures 5 to 9, 12 and 13: each is one sweep, with the claims that the paper draws from it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dcbench.reports.grid import Row
+from dcbench.reports.style import COLOURS, INK, new_figure, styled
+from dcbench.studies.labels import step_label
+from dcbench.studies.paper.claims import Claim, Reading, shown
+from dcbench.studies.paper.exhibit import Exhibit, over_cells
+from dcbench.studies.plotting import Line, add_legend, draw_lines, place_steps, sweep_figure
+from dcbench.studies.result import SweepResult
+from dcbench.studies.statistics import Costs, gain_percent, mean, reduction_percent
+
+_CAPACITIES = "fog_capacity_hz/backhaul_bps"
+_WEIGHTS = "delay_weight/energy_weight"
+_SMALL = {"fog_capacity_hz": 15e9, "backhaul_bps": 20e6}
+_LARGE = {"fog_capacity_hz": 20e9, "backhaul_bps": 30e6}
+_HEURISTICS = ("pla", "osts", "iuts")
+_SDR = "The paper only outlines the SDR scheme, so sdr is a reconstruction."
+
+
+def _exhibit(
+    key: str,
+    result: SweepResult,
+    caption: str,
+    claims: Sequence[Claim] = (),
+    figure: Figure | None = None,
+    rows: Sequence[Row] = (),
+) -> Exhibit:
+    caption = f"{caption} {over_cells(result.study.cells)}"
+    figure = figure or sweep_figure(result, titled=False)
+    return Exhibit(key, result.study.title or "", caption, figure, rows or result.rows, claims)
+
+
+def _from_to(before: Costs, after: Costs) -> str:
+    return f"The mean cost goes from {np.nanmean(before):.3f} to {np.nanmean(after):.3f}."
+
+
+def _input_size(result: SweepResult) -> Exhibit:
+    sdr, plain, packed = (
+        result.values(scheme, input_bits=2.4e6, cycles_per_bit=50)
+        for scheme in ("sdr", "no-compression", "jcora")
+    )
+    saving, lead = reduction_percent(plain, packed), reduction_percent(sdr, plain)
+    name = "Reduction from compression at 2.4 Mbit"
+    claims = [Claim(name, 5, "about", 65, *saving, note=_from_to(plain, packed))]
+    name = "Lead of JCORA over SDR at 2.4 Mbit, neither compressing"
+    claims.append(Claim(name, 5, "at least", 0, *lead, note=f"The paper gives no number. {_SDR}"))
+    return _exhibit("fig05", result, f"κ is the codec's cycles for each input bit. {_SDR}", claims)
+
+
+def _fixed_ratio(result: SweepResult) -> Exhibit:
+    costs = {
+        ratio: result.values("fixed-ratio", ratio=ratio, cycles_per_bit=50)
+        for (ratio,) in result.study.vary["ratio"]
+    }
+    best, *_, worst = sorted(costs, key=lambda ratio: np.nanmean(costs[ratio]))
+    saving = reduction_percent(costs[worst], costs[best])
+    name = "Best fixed ratio against the worst, κ = 50"
+    note = f"The best is {best:g} and the worst {worst:g}."
+    caption = "Every device compresses at one ratio, and all else is optimised."
+    return _exhibit("fig06", result, caption, [Claim(name, 6, "about", 29, *saving, note=note)])
+
+
+@styled()
+def _loads(result: SweepResult) -> Exhibit:
+    steps = result.study.vary[_CAPACITIES]
+    figure = new_figure(5.2, 3.8)
+    axes = figure.subplots()
+    places = np.array(place_steps(axes, _CAPACITIES, steps))
+    for index, site in enumerate(("user", "fog", "cloud")):
+        points = (result.study.point({_CAPACITIES: step}) for step in steps)
+        loads = [mean(result.values("jcora", f"{site}_cycles", **point)) for point in points]
+        heights, widths = np.array(loads, dtype=float).T / 1e9
+        at = places + 0.26 * (index - 1)
+        axes.bar(at, heights, 0.26, yerr=widths, color=COLOURS[index], ecolor=INK, label=site)
+    axes.set_ylabel("load (Gcycles)")
+    axes.grid(visible=False, axis="x")
+    figure.legend(loc="outside lower center", ncols=3)
+    few, many = (
+        mean(100 * result.values("jcora", "offloading_share", **capacities))
+        for capacities in (_SMALL, _LARGE)
+    )
+    name = "Users who offload with {} GHz and {} Mbit/s"
+    claims = [
+        Claim(name.format(15, 20), 7, "about", 50, *few, note="Our reading of about half."),
+        Claim(name.format(20, 30), 7, "at least", 90, *many, note="Our reading of nearly all."),
+    ]
+    caption = "The cycles of all ten users at 4.8 Mbit, the codec's included."
+    return _exhibit("fig07", result, caption, claims, figure)
+
+
+@styled()
+def _delay_weight(result: SweepResult) -> Exhibit:
+    def costs(point: dict[str, float]) -> tuple[Costs, Costs]:
+        return result.values("no-compression", **point), result.values("jcora", **point)
+
+    study, lines, rows = result.study, [], []
+    for capacities in study.vary[_CAPACITIES]:
+        points = [study.point({_WEIGHTS: w, _CAPACITIES: capacities}) for w in study.vary[_WEIGHTS]]
+        gains = [gain_percent(*costs(point)) for point in points]
+        lines.append(Line(step_label(_CAPACITIES, capacities), gains))
+        for point, gain in zip(points, gains, strict=True):
+            plain, packed = (mean(one).value for one in costs(point))
+            means = {"no_compression_wedc": plain, "jcora_wedc": packed}
+            rows.append(point | means | {"gain_percent": gain.value, "ci95": gain.ci95})
+    figure = new_figure(5.2, 4)
+    axes = figure.subplots()
+    draw_lines(axes, place_steps(axes, _WEIGHTS, study.vary[_WEIGHTS]), lines)
+    axes.set(ylabel="gain (%)", ylim=(0, None))
+    add_legend(figure)
+
+    def claim(name: str, paper: float, delay_weight: float, capacities: dict[str, float]) -> Claim:
+        pair = costs({"delay_weight": delay_weight, "energy_weight": 1 - delay_weight} | capacities)
+        note = f"As a reduction, {shown(reduction_percent(*pair))}."
+        reading: Reading = "about" if delay_weight else "at least"
+        return Claim(name, 8, reading, paper, *gain_percent(*pair), note=note)
+
+    claims = [
+        claim("Gain when only energy counts", 170, 0, _SMALL),
+        claim("Gain when only delay counts", 15, 1, _SMALL),
+        claim("Gain when only delay counts, with 20 GHz and 30 Mbit/s", 25, 1, _LARGE),
+    ]
+    caption = "The gain is (without − with) / with, and the two weights sum to 1."
+    return _exhibit("fig08", result, caption, claims, figure, rows)
+
+
+def _users(result: SweepResult) -> Exhibit:
+    return _exhibit("fig09", result, f"Each user sends 2.4 Mbit. {_SDR}")
+
+
+def _recompression(result: SweepResult) -> Exhibit:
+    plain, best = (result.values(scheme, input_bits=4e6) for scheme in ("jcora", "exact"))
+    note = (
+        f"{_from_to(plain, best)} That is the proven optimum, which no heuristic can beat. "
+        f"The largest reduction in a single cell is {100 * np.nanmax(1 - best / plain):.0f}%."
+    )
+    name = "Further reduction from recompression at 4 Mbit"
+    claims = [Claim(name, 12, "about", 35, *reduction_percent(plain, best), note=note)]
+    excess = {
+        (scheme, bits): gain_percent(
+            *(result.values(s, input_bits=bits) for s in (scheme, "exact"))
+        )
+        for scheme in _HEURISTICS
+        for (bits,) in result.study.vary["input_bits"]
+    }
+    worst = max(excess, key=lambda place: excess[place].value or 0)
+    note = f"Our reading of almost the same. The worst is {worst[0]} at {worst[1] / 1e6:g} Mbit."
+    name = "Excess of PLA, OSTS and IUTS over the optimum"
+    claims.append(Claim(name, 12, "at most", 1, *excess[worst], note=note))
+    caption = (
+        "jcora compresses only on the devices. The others may recompress at the fog, and their "
+        "lines lie on one another. exact, which the paper does not have, is the proven optimum."
+    )
+    return _exhibit("fig12", result, caption, claims)
+
+
+def _fog_cost(result: SweepResult) -> Exhibit:
+    caption = (
+        "osts may recompress at the fog and jcora may not. The paper's text does not list this "
+        "figure's capacities and sizes, so they are our choice."
+    )
+    return _exhibit("fig13", result, caption)
+
+
+EXHIBITS: dict[str, Callable[[SweepResult], Exhibit]] = {
+    "fig05": _input_size,
+    "fig06": _fixed_ratio,
+    "fig07": _loads,
+    "fig08": _delay_weight,
+    "fig09": _users,
+    "fig12": _recompression,
+    "fig13": _fog_cost,
+}
+"""For each bundled study, what to make of its result."""

@@ -1,0 +1,138 @@
+"""Every result figure of the paper, recomputed into one page."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from dcbench.fitting import fit
+from dcbench.measuring import published_measurements
+from dcbench.progress import Progress, silent
+from dcbench.reports.page import render_page
+from dcbench.reports.style import embed, save_figure
+from dcbench.reports.writing import figure_formats
+from dcbench.series import Series
+from dcbench.studies.engine import sweeping
+from dcbench.studies.paper.claims import ABOUT, Claim
+from dcbench.studies.paper.convergence import solver_exhibits
+from dcbench.studies.paper.curves import CODECS, curve_exhibits, fresh_measurements
+from dcbench.studies.paper.exhibit import Exhibit
+from dcbench.studies.paper.offloading import EXHIBITS
+from dcbench.studies.study import BUNDLED, Study, load_study
+from dcbench.studies.writing import to_csv
+from jcora.files import StrPath, write_atomic
+from jcora.reading.documents import validate
+
+FIGURE_DATA_FORMAT = "dcbench.figure-data/1"
+
+_TRACED_CELLS, _QUICKLY_TRACED_CELLS = 20, 3
+_QUICK_CELLS, _QUICK_CELLS_IF_SLOW = 20, {"fig09": 4, "fig12": 5, "fig13": 3}
+_QUICK_BUDGET_S = 16.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Reproduction:
+    """What :func:`reproduce` found and wrote."""
+
+    claims: tuple[Claim, ...]
+    report: Path
+    figures: tuple[Path, ...]
+    tables: tuple[Path, ...]
+    """A CSV file for each figure, and one for the claims."""
+
+
+def reproduce(
+    folder: StrPath,
+    *,
+    realizations: int = 100,
+    quick: bool = False,
+    seed: int = 0,
+    fresh: bool = False,
+    figures: Iterable[str] = ("png",),
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Reproduction:
+    """Write ``report.html`` in ``folder``, with each figure and its data beside it.
+
+    Args:
+        realizations: The random cells at each point of a figure.
+        quick: Take at most 20 cells, and 3 to 5 for the slow solvers.
+        fresh: Time the codecs on this machine, in place of the published measurements.
+        figures: The figures' formats, of ``png``, ``svg`` and ``pdf``.
+        jobs, scheduler: As for :func:`sweep`. Finished work likewise outlives an interruption.
+    """
+    folder, suffixes = Path(folder), figure_formats(figures)
+    studies = [_study(name, realizations, quick, seed) for name in EXHIBITS]
+    with sweeping(
+        studies, jobs=jobs, scheduler=scheduler, folder=folder, progress=progress
+    ) as results:
+        if fresh:
+            series = fresh_measurements(folder, _QUICK_BUDGET_S if quick else None, progress)
+        else:
+            series = [one for one in published_measurements() if one.algo in CODECS]
+        traced = min(realizations, _QUICKLY_TRACED_CELLS if quick else _TRACED_CELLS)
+        exhibits = [
+            *curve_exhibits(fit(series, progress=progress)),
+            *solver_exhibits(traced, seed, progress),
+            *(make(result) for make, result in zip(EXHIBITS.values(), results, strict=True)),
+        ]
+        exhibits.sort(key=lambda exhibit: exhibit.key)
+        facts = {"cells": sorted({study.cells for study in studies}), "seed": seed, "fresh": fresh}
+        return _write(exhibits, folder, suffixes, facts | _sources(series), progress)
+
+
+def claim_rows(claims: Iterable[Claim]) -> list[dict[str, Any]]:
+    """The claims as the CSV and the JSON have them."""
+    return [dataclasses.asdict(claim) | {"verdict": claim.verdict} for claim in claims]
+
+
+def _study(name: str, realizations: int, quick: bool, seed: int) -> Study:
+    if quick:
+        realizations = min(realizations, _QUICK_CELLS_IF_SLOW.get(name, _QUICK_CELLS))
+    data = dict(load_study(BUNDLED / f"{name}.toml")) | {"realizations": realizations, "seed": seed}
+    return validate(data, Study, source="Cannot reproduce")
+
+
+def _sources(series: Sequence[Series]) -> dict[str, Any]:
+    return {
+        "machines": sorted({one.machine.name for one in series}),
+        "pinned": all(one.machine.frequency_pinned for one in series),
+        "corpora": sorted({one.corpus for one in series if one.corpus}),
+    }
+
+
+def _write(
+    exhibits: Sequence[Exhibit],
+    folder: Path,
+    suffixes: Sequence[str],
+    facts: dict[str, Any],
+    progress: Progress,
+) -> Reproduction:
+    def table(name: str, rows: Sequence[dict[str, Any]]) -> Path:
+        return write_atomic(folder / f"{name}.csv", to_csv(rows, FIGURE_DATA_FORMAT))
+
+    claims = [claim for exhibit in exhibits for claim in exhibit.claims]
+    tables, figures, images = [table("claims", claim_rows(claims))], [], {}
+    for done, exhibit in enumerate(exhibits):
+        progress("Drawing figures", done, len(exhibits))
+        tables.append(table(exhibit.key, exhibit.rows))
+        if isinstance(figure := exhibit.content, Figure):
+            images[exhibit.key] = embed(figure), figure.get_figwidth()
+            figure.set_layout_engine("none")  # it is laid out now, which is most of the work
+            figures += [save_figure(figure, folder / f"{exhibit.key}.{end}") for end in suffixes]
+    page = render_page(
+        "reproduction.html",
+        package="dcbench.studies.paper",
+        title="The paper's results, recomputed",
+        exhibits=exhibits,
+        images=images,
+        claims=claims,
+        about=ABOUT,
+        studies=list(EXHIBITS),
+        **facts,
+    )
+    report = write_atomic(folder / "report.html", page)
+    return Reproduction(tuple(claims), report, tuple(figures), tuple(tables))

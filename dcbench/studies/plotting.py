@@ -1,0 +1,160 @@
+"""The plot of a sweep: each scheme's mean cost along the first axis, with its 95% band."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from dcbench.reports.style import COLOURS, INK, Look, label, look, new_figure, styled
+from dcbench.studies.axes import names_of
+from dcbench.studies.keys import canonical
+from dcbench.studies.labels import scale_of, step_label
+from dcbench.studies.result import SweepResult
+from dcbench.studies.schemes import heeding
+from dcbench.studies.statistics import Estimate
+from jcora.errors import warn
+
+MOST_PANELS = 12
+_MOST_MARKERS = 30
+
+Steps = Sequence[Sequence[float]]
+
+
+class Line(NamedTuple):
+    """Estimates along an axis."""
+
+    name: str
+    estimates: Sequence[Estimate]
+    partial: Sequence[bool] = ()
+    """Where a mean leaves out cells that have no plan."""
+
+
+@styled()
+def sweep_figure(result: SweepResult, *, titled: bool = True) -> Figure:
+    """Further axes become lines while the colours last, and otherwise panels."""
+    vary = result.study.vary
+    along, *others = sorted(vary, key=lambda axis: len(vary[axis]) == 1)
+    others = [axis for axis in others if len(vary[axis]) > 1]
+    places = [
+        dict(zip(others, steps, strict=True))
+        for steps in itertools.product(*(vary[axis] for axis in others))
+    ]
+    panels = {"": _merged(result, along, places)} if len(places) <= len(COLOURS) else {}
+    if not panels or len(panels[""]) > max(len(COLOURS), len(result.study.compared)):
+        if len(places) > MOST_PANELS:
+            warn(
+                f"The plot has the first {MOST_PANELS} of {len(places):,} panels; the CSV has all."
+            )
+        panels = {
+            _caption(place): [_line(result, s, along, place, s) for s in result.study.compared]
+            for place in places[:MOST_PANELS]
+        }
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    figure = new_figure(2 + 3.2 * columns, 1.4 + 2.6 * rows)
+    first = None
+    for number, (caption, lines) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(rows, columns, number, sharey=first)
+        first = first or axes
+        draw_lines(axes, place_steps(axes, along, vary[along]), lines)
+        axes.set_title(caption, fontsize=8)
+        axes.set_ylabel("largest WEDC, mean over cells" if (number - 1) % columns == 0 else "")
+    figure.axes[0].set_ylim(bottom=0)
+    if titled and result.study.title:
+        figure.suptitle(label(result.study.title, 30 + 35 * columns), fontweight="bold")
+    add_legend(figure, any(any(line.partial) for lines in panels.values() for line in lines))
+    return figure
+
+
+def _caption(place: Mapping[str, Sequence[float]]) -> str:
+    return ", ".join(step_label(axis, step) for axis, step in place.items())
+
+
+def _merged(
+    result: SweepResult, along: str, places: Sequence[Mapping[str, Sequence[float]]]
+) -> list[Line]:
+    """A line for each scheme and each setting that makes a difference to it."""
+    lines = {}
+    for scheme, place in itertools.product(result.study.compared, places):
+        heeded = {
+            axis: step
+            for axis, step in place.items()
+            if any(scheme in heeding(canonical(name)) for name in names_of(axis))
+        }
+        name = f"{scheme}, {_caption(heeded)}" if heeded else scheme
+        lines[scheme, *heeded.values()] = _line(result, scheme, along, place, name)
+    return list(lines.values())
+
+
+def _line(
+    result: SweepResult, scheme: str, along: str, place: Mapping[str, Sequence[float]], name: str
+) -> Line:
+    study = result.study
+    held = {axis: steps[0] for axis, steps in study.vary.items()} | dict(place)
+    points = [study.point(held | {along: step}) for step in study.vary[along]]
+    return Line(
+        name,
+        [result.mean_wedc(scheme, **point) for point in points],
+        [bool(np.isnan(result.values(scheme, **point)).any()) for point in points],
+    )
+
+
+def place_steps(axes: Axes, axis: str, steps: Steps) -> list[float]:
+    """Set up the x axis for these steps, and give each one's position on it."""
+    values = [step[0] for step in steps]
+    if len(set(values)) < len(values):
+        axes.set_xticks(range(len(steps)), [step_label(axis, step, "\n") for step in steps])
+        axes.tick_params(axis="x", labelsize=7, labelrotation=0 if len(steps) < 5 else 90)
+        return list(range(len(steps)))
+    scale = scale_of(names_of(axis)[0], values)
+    axes.set_xlabel(scale.heading)
+    if min(values) > 0 and max(values) >= 100 * min(values):
+        axes.set_xscale("log")
+    elif all(isinstance(value, int) for value in values):
+        axes.locator_params(axis="x", integer=True)
+    return [value / scale.divisor for value in values]
+
+
+def draw_lines(axes: Axes, positions: Sequence[float], lines: Sequence[Line]) -> None:
+    """Draw each line with its band. A hollow marker is a mean over only some of the cells."""
+    order = np.argsort(positions, kind="stable")
+    x = np.array(positions, dtype=float)[order]
+    axes.update_datalim([(end, 0) for end in x[[0, -1]]], updatey=False)  # with a plan or not
+    for index, line in enumerate(lines):
+        y, width = np.array(line.estimates, dtype=float)[order].T
+        partial = np.array(line.partial or [False] * len(x))[order]
+        _draw_line(axes, x, y, width, partial, line.name, look(index))
+
+
+def _draw_line(
+    axes: Axes,
+    x: np.ndarray,
+    y: np.ndarray,
+    width: np.ndarray,
+    partial: np.ndarray,
+    name: str,
+    style: Look,
+) -> None:
+    colour, marker = style.color, style.marker
+    whole = ~partial & (np.arange(len(x)) % math.ceil(len(x) / _MOST_MARKERS) == 0)
+    axes.plot(x, y, color=colour, dashes=style.dashes, marker=marker, markevery=whole, label=name)
+    axes.plot(x[partial], y[partial], marker, color=colour, markerfacecolor="white", markersize=5)
+    axes.fill_between(x, y - width, y + width, color=colour, alpha=0.18, linewidth=0)
+    if np.isfinite(y).sum() == 1:  # a band needs two points
+        axes.errorbar(x, y, width, fmt="none", color=colour, capsize=3)
+
+
+def add_legend(figure: Figure, hollow: bool = False) -> None:
+    """One legend under the figure, for the lines of its first panel."""
+    handles = [line for line in figure.axes[0].lines if not str(line.get_label()).startswith("_")]
+    if hollow:
+        name = "some cells have no plan"
+        handles.append(Line2D([], [], color=INK, marker="o", mfc="white", ls="", label=name))
+    widest = max(len(str(handle.get_label())) for handle in handles)
+    columns = int(figure.get_figwidth() / (0.6 + 0.06 * widest))
+    figure.legend(handles=handles, loc="outside lower center", ncols=max(columns, 1))
