@@ -1,4 +1,4 @@
-"""Pinning a core's frequency, and putting back exactly what was there."""
+"""Pinning a core's frequency, and checking that it took."""
 
 import contextlib
 import dataclasses
@@ -6,22 +6,12 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 
-from dcbench.cpu.journal import Journal, boot_id, journal_path, load_journal, save_journal
-from dcbench.cpu.signals import uninterrupted, unwinding_on_termination
-from dcbench.cpu.sysfs import (
-    GLOBAL_BOOST,
-    GOVERNOR,
-    MAXIMUM,
-    MINIMUM,
-    NO_TURBO,
-    PREFERENCE,
-    PinError,
-    Sysfs,
-)
-from dcbench.locks import try_lock
-from jcora.errors import Error, InputError, warn
+from dcbench.cpu.journal import journal_path, load_journal, save_journal
+from dcbench.cpu.restoring import how_to_retry, put_back, snapshot
+from dcbench.cpu.signals import unwinding_on_termination
+from dcbench.cpu.sysfs import GOVERNOR, MAXIMUM, MINIMUM, NO_TURBO, PinError, Sysfs
+from jcora.errors import InputError, warn
 
-_SWITCHES = (NO_TURBO, GLOBAL_BOOST)
 _TOLERANCE = 0.03  # drivers round a request to their own steps
 _ACPI_TURBO_KHZ = 1000  # ACPI lists "any turbo frequency" as the nominal one plus this
 
@@ -53,18 +43,6 @@ def obstacle(sysfs: Sysfs, cpu: int) -> str | None:
 
 
 @contextlib.contextmanager
-def _exclusive(sysfs: Sysfs) -> Iterator[None]:
-    """Lock the cpufreq folder itself, which is the one thing that all users' runs share."""
-    descriptor = os.open(sysfs.root / "cpufreq", os.O_RDONLY)
-    try:
-        if not try_lock(descriptor):
-            raise PinError("another dcbench run has the clock pinned")
-        yield
-    finally:
-        os.close(descriptor)
-
-
-@contextlib.contextmanager
 def pinned(sysfs: Sysfs, cpu: int, khz: int | None = None) -> Iterator[Pin]:
     """Hold ``cpu`` at ``khz``, by default its highest frequency without boost.
 
@@ -75,40 +53,20 @@ def pinned(sysfs: Sysfs, cpu: int, khz: int | None = None) -> Iterator[Pin]:
     # A core runs at the highest request of its threads, so its siblings are pinned too.
     found = (sysfs.policy_of(thread) for thread in (cpu, *sysfs.siblings(cpu)))
     policies = tuple(dict.fromkeys(filter(None, found)))
-    with _exclusive(sysfs), unwinding_on_termination():
+    with sysfs.exclusive(), unwinding_on_termination():
         if left_over := load_journal():
-            _put_back(sysfs, left_over)
+            put_back(sysfs, left_over)
             warn("An earlier run was killed with the clock pinned. Its settings were put back.")
-        journal = _snapshot(sysfs, policies)
+        journal = snapshot(sysfs, policies)
         try:
             save_journal(journal)
             yield _apply(sysfs, policies, khz)
         finally:
             if os.path.exists(journal_path()):
-                _put_back(sysfs, journal)
-
-
-def restore_clock(sysfs: Sysfs | None = None) -> dict[str, str]:
-    """Undo the pin of a run that was killed, and return the settings that were put back."""
-    sysfs = sysfs or Sysfs()
-    if load_journal() is None:
-        return {}
-    try:
-        with _exclusive(sysfs):
-            journal = load_journal()  # its run may have ended meanwhile
-            return _put_back(sysfs, journal) if journal else {}
-    except PinError as error:
-        raise Error(f"Nothing was restored: {error}. It restores the clock as it ends.") from error
-
-
-def _snapshot(sysfs: Sysfs, policies: Sequence[str]) -> Journal:
-    switches = dict(filter(None, map(sysfs.boost_switch, policies)))
-    names = [name for name, off in switches.items() if sysfs.read(name) != off]
-    if set(names) & set(_SWITCHES):  # it resets the boost and the limits of every policy
-        names += [f"{p}/{name}" for p in sysfs.policies() for name in ("boost", MINIMUM, MAXIMUM)]
-    names += [f"{p}/{name}" for p in policies for name in (GOVERNOR, PREFERENCE, MINIMUM, MAXIMUM)]
-    settings = {name: value for name in names if (value := sysfs.read(name))}
-    return Journal(boot_id=boot_id(), pinned_policies=tuple(policies), settings=settings)
+                try:
+                    put_back(sysfs, journal)
+                except PinError as error:  # which must not cost the caller its results
+                    warn(f"The clock is not restored: {error}. {how_to_retry()}")
 
 
 def _apply(sysfs: Sysfs, policies: Sequence[str], wanted_khz: int | None) -> Pin:
@@ -172,38 +130,3 @@ def _fix(sysfs: Sysfs, policy: str, khz: int) -> Pin:
         low, high = (sysfs.read(f"{policy}/{name}") for name in (MINIMUM, MAXIMUM))
         raise PinError(f"the limits settled at {low} to {high} kHz, not at {khz} kHz")
     return seen()
-
-
-def _put_back(sysfs: Sysfs, journal: Journal) -> dict[str, str]:
-    """Restore all that can be, in the order that the drivers demand. Returns what had changed."""
-    saved = journal.settings
-
-    def differing() -> dict[str, str]:
-        return {name: value for name, value in saved.items() if sysfs.read(name) != value}
-
-    with uninterrupted():
-        changed = differing()
-        for ending in (*_SWITCHES, "/boost", GOVERNOR, PREFERENCE):
-            for name in saved:
-                if name.endswith(ending) and sysfs.read(name) != saved[name]:
-                    with contextlib.suppress(PinError):  # the check below reports it
-                        sysfs.write(name, saved[name])
-        # Our own limits are written whatever they read: a request may still be on its way.
-        for policy in journal.pinned_policies:
-            _put_back_limits(sysfs, policy, saved)
-        if not sysfs.settles(lambda: not differing()):
-            for policy in {name.rpartition("/")[0] for name in differing()}:
-                _put_back_limits(sysfs, policy, saved)
-        if not sysfs.settles(lambda: not differing()):
-            wrong = ", ".join(f"{name} to {value}" for name, value in differing().items())
-            raise Error(
-                f"Could not set {wrong}. Run 'dcbench cpu restore' as the same user to try "
-                f"again, or remove {journal_path()} to leave it so."
-            )
-        journal_path().unlink(missing_ok=True)
-    return changed
-
-
-def _put_back_limits(sysfs: Sysfs, policy: str, saved: dict[str, str]) -> None:
-    with contextlib.suppress(PinError, KeyError):
-        sysfs.set_limits(policy, saved[f"{policy}/{MINIMUM}"], saved[f"{policy}/{MAXIMUM}"])

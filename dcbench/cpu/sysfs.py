@@ -1,11 +1,13 @@
 """Linux's cpufreq files. Names are relative to ``/sys/devices/system/cpu``; frequencies are kHz."""
 
+import contextlib
 import os
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from dcbench.locks import try_lock
 from jcora.errors import Error
 
 NO_TURBO = "intel_pstate/no_turbo"
@@ -14,10 +16,12 @@ GOVERNOR = "scaling_governor"
 MINIMUM = "scaling_min_freq"
 MAXIMUM = "scaling_max_freq"
 PREFERENCE = "energy_performance_preference"
+SPEED = "scaling_setspeed"
 
 _SETTINGS = re.compile(
     rf"{NO_TURBO}|{GLOBAL_BOOST}"
-    rf"|cpufreq/policy[0-9]+/(boost|{GOVERNOR}|{MINIMUM}|{MAXIMUM}|{PREFERENCE})"
+    rf"|cpufreq/policy[0-9]+/(boost|{GOVERNOR}|{MINIMUM}|{MAXIMUM}|{PREFERENCE}|{SPEED})"
+    r"|cpufreq/(policy[0-9]+/)?(ondemand|conservative|schedutil)/[a-z_]+"
 )
 
 
@@ -76,6 +80,17 @@ class Sysfs:
         finally:
             os.close(descriptor)
 
+    @contextlib.contextmanager
+    def exclusive(self) -> Iterator[None]:
+        """Lock the cpufreq folder itself, which is the one thing that all users' runs share."""
+        descriptor = os.open(self.root / "cpufreq", os.O_RDONLY)
+        try:
+            if not try_lock(descriptor):
+                raise PinError("another dcbench run has the clock pinned")
+            yield
+        finally:
+            os.close(descriptor)
+
     def settles(self, condition: Callable[[], bool]) -> bool:
         """Whether ``condition`` comes true soon: limits apply some time after they are written."""
         deadline = time.monotonic() + self.settle_s
@@ -94,6 +109,12 @@ class Sysfs:
         """The active policy that governs ``cpu``, and perhaps others."""
         name = f"cpufreq/{(self.root / f'cpu{cpu}/cpufreq').resolve().name}"
         return name if self.read(f"{name}/{GOVERNOR}") else None
+
+    def tunables(self, policy: str) -> list[str]:
+        """The files that tune the governor of ``policy``, for it alone or for all policies."""
+        governor = self.read(f"{policy}/{GOVERNOR}")
+        folders = (f"{policy}/{governor}", f"cpufreq/{governor}")
+        return [f"{f}/{path.name}" for f in folders for path in sorted((self.root / f).glob("*"))]
 
     def siblings(self, cpu: int) -> list[int]:
         """The other hardware threads of ``cpu``'s core."""
