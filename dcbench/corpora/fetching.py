@@ -16,11 +16,12 @@ from jcora.files import StrPath, writing
 class UnavailableError(Error):
     """A corpus is not in the cache and could not be downloaded."""
 
-    def __init__(self, corpus: str, cause: str, *, offline: bool = False) -> None:
-        super().__init__(
-            f"Cannot download {corpus}: {cause}. Try again with a network, or copy it here and "
-            f"run: dcbench corpus fetch {corpus} --from ARCHIVE_OR_FOLDER"
+    def __init__(self, corpus: str, cause: str, *, offline: bool = False, remedy: str = "") -> None:
+        remedy = remedy or (
+            "Try again with a network, or copy it here and run: "
+            f"dcbench corpus fetch {corpus} --from ARCHIVE_OR_FOLDER"
         )
+        super().__init__(f"Cannot download {corpus}: {cause}. {remedy}")
         self.cause, self.offline = cause, offline
 
 
@@ -73,7 +74,13 @@ def ensure_cached(
     failures: list[str] = []
     for file in sources:
         if missing and (file is manifest.archive or file in missing):
-            arrived = _try_mirrors(manifest, file, hosts, failures, progress)
+            try:
+                arrived = _try_mirrors(manifest, file, hosts, failures, progress)
+            except Error as error:  # the mirrors' own faults are in failures
+                reason = getattr(error.__cause__, "strerror", error)
+                cause = f"cannot write to {corpus_folder(manifest)}: {reason}"
+                remedy = "Set DCBENCH_CACHE to a folder with room that you can write to."
+                raise UnavailableError(manifest.name, cause, remedy=remedy) from error
             missing = [other for other in missing if other not in arrived]
     if missing:
         causes = "; ".join(list(dict.fromkeys(failures))[:4])

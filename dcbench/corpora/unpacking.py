@@ -8,6 +8,7 @@ and members that inflate without end have no effect.
 import functools
 import hashlib
 import lzma
+import os
 import tarfile
 import zipfile
 import zlib
@@ -18,7 +19,7 @@ from typing import IO
 from dcbench.corpora.cache import corpus_folder
 from dcbench.corpora.manifest import CorpusFile, Manifest
 from dcbench.progress import Progress, silent
-from jcora.errors import InputError
+from jcora.errors import InputError, warn
 from jcora.files import write_atomic
 
 Member = tuple[int, Callable[[], IO[bytes] | None]]
@@ -38,10 +39,7 @@ _DAMAGE = (
 
 
 def _members(path: Path, sizes: set[int], *, is_archive: bool) -> Iterator[Member]:
-    if path.is_dir():
-        for inner in sorted(filter(Path.is_file, path.rglob("*"))):
-            yield from _members(inner, sizes, is_archive=inner.suffix.lower() in _ARCHIVES)
-    elif path.stat().st_size in sizes:  # first: some corpus files are themselves archives
+    if path.stat().st_size in sizes:  # first: some corpus files are themselves archives
         yield path.stat().st_size, functools.partial(path.open, "rb")
     elif is_archive and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as zipped:
@@ -53,23 +51,33 @@ def _members(path: Path, sizes: set[int], *, is_archive: bool) -> Iterator[Membe
                 yield member.size, functools.partial(tarred.extractfile, member)
 
 
+def _candidates(path: Path, sizes: set[int], *, is_archive: bool = True) -> Iterator[bytes]:
+    """The content of every file in ``path`` that has one of these sizes."""
+    if path.is_dir():
+        for inner in sorted(filter(os.path.isfile, path.rglob("*"))):
+            try:
+                yield from _candidates(inner, sizes, is_archive=inner.suffix.lower() in _ARCHIVES)
+            except InputError as error:  # it may have nothing to do with the corpus
+                warn(f"Skipped: {error}")
+        return
+    try:
+        for size, open_member in _members(path, sizes, is_archive=is_archive):
+            if size in sizes and (stream := open_member()):
+                with stream:
+                    yield stream.read(size)
+    except _DAMAGE as error:
+        raise InputError(
+            f"{path} is cut short, damaged or unreadable ({error}). Copy it again."
+        ) from error
+
+
 def unpack(manifest: Manifest, source: Path, progress: Progress = silent) -> Sequence[CorpusFile]:
     """Copy into the cache whatever files of the corpus ``source`` holds, and return them."""
     by_hash = {file.sha256: file for file in manifest.files}
-    sizes = {file.bytes for file in manifest.files}
     found: dict[str, CorpusFile] = {}
-    try:
-        for size, open_member in _members(source, sizes, is_archive=True):
-            if size not in sizes or (stream := open_member()) is None:
-                continue
-            with stream:
-                content = stream.read(size)
-            if file := by_hash.get(hashlib.sha256(content).hexdigest()):
-                write_atomic(corpus_folder(manifest) / file.name, content)
-                found[file.name] = file
-                progress(f"Importing {manifest.name}", len(found), len(manifest.files))
-    except _DAMAGE as error:
-        raise InputError(
-            f"{source} is cut short, damaged or unreadable ({error}). Copy it again."
-        ) from error
+    for content in _candidates(source, {file.bytes for file in manifest.files}):
+        if file := by_hash.get(hashlib.sha256(content).hexdigest()):
+            write_atomic(corpus_folder(manifest) / file.name, content)
+            found[file.name] = file
+            progress(f"Importing {manifest.name}", len(found), len(manifest.files))
     return list(found.values())
