@@ -26,7 +26,7 @@ class Point(Record):
     compress_s: Positive
     decompress_s: Positive | None = None
     compress_ci95_s: NonNegative | None = None
-    """Half the width of the 95% interval, given the machine's speed during the series."""
+    """Half the width of the 95% interval, leaving out the drift that all levels share."""
     decompress_ci95_s: NonNegative | None = None
     ssim: float | None = None
     psnr_db: float | None = None

@@ -94,9 +94,8 @@ def load_image(path: Path, tile: int = 1) -> tuple[Image.Image, str | None]:
         image, steps = _convert(original)
     image.info = {}  # a profile or comment would be copied into every compressed file
     if tile > 1:
-        one, image = image, Image.new(image.mode, (image.width, image.height * tile))
-        for index in range(tile):
-            image.paste(one, (0, index * one.height))
+        size = (image.width, image.height * tile)
+        image = Image.frombytes(image.mode, size, image.tobytes() * tile)
     return image, "; ".join(steps) or None
 
 

@@ -1,8 +1,8 @@
 """xz, at its presets."""
 
 import lzma
-import platform
 
+from dcbench.codecs.linked import linked_version
 from dcbench.codecs.protocol import Codec
 
 XZ = Codec(
@@ -10,5 +10,5 @@ XZ = Codec(
     levels=range(10),
     compress=lambda data, level: lzma.compress(data, preset=level),
     decompress=lzma.decompress,
-    version=f"liblzma of Python {platform.python_version()}",  # the module does not tell more
+    version=linked_version("liblzma", "_lzma", "lzma_version_string"),
 )

@@ -1,7 +1,9 @@
 """From a table of times, rounds by levels, to one time and interval for each level.
 
-The model is log t[r, l] = level[l] + drift[r] + noise. Both effects are found by turns, each as a
-20% trimmed mean, which ignores outliers like a median and wastes less of clean data.
+The model is log t[r, l] = level[l] + drift[r] + delay[r, l], where a delay is never negative: what
+disturbs a call can only slow it. So a round's drift is read from its least delayed call, and a
+level's time is the mean of its fastest quarter of samples once the drift is out. The two are found
+by turns. ``benchmarks/estimators.py`` compares this with the alternatives.
 """
 
 import dataclasses
@@ -10,13 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-_TRIM = 0.2
+_SHARE, _LEAST_SAMPLES = 0.25, 3
+_TURNS = 4
 _BLOCKS = 8
 
 
 @dataclasses.dataclass(frozen=True)
 class Estimate:
-    """The times at the machine's typical speed during the rounds."""
+    """The times at the machine's speed during its calmest rounds."""
 
     seconds: np.ndarray
     relative_ci95: np.ndarray | None
@@ -25,38 +28,42 @@ class Estimate:
     """The standard deviation of the rounds' common factor."""
 
 
-def _trimmed_mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
-    count = values.shape[axis]
-    cut = int(_TRIM * count) or int(count > 2)
-    return np.sort(values, axis).take(range(cut, count - cut), axis).mean(axis)
+def _fastest(logs: np.ndarray) -> np.ndarray:
+    """The mean of the lowest values along the first axis. The last of them may count in part."""
+    rounds = len(logs)
+    count = min(rounds, max(_SHARE * rounds, _LEAST_SAMPLES))
+    return np.average(np.sort(logs, axis=0), axis=0, weights=(count - np.arange(rounds)).clip(0, 1))
 
 
-def _half_widths(residuals: np.ndarray) -> np.ndarray:
-    """Tukey and McLaughlin's interval for a trimmed mean, on blocks of consecutive rounds.
+def _separate(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The logarithms of each level's time and of each round's drift."""
+    level = _fastest(logs)
+    for _ in range(_TURNS):
+        drift = (logs - level).min(axis=1)
+        drift -= _fastest(drift)
+        level = _fastest(logs - drift[:, None])
+    return level, drift
 
-    Disturbances last longer than a round, so rounds are not independent; blocks more nearly are.
+
+def _half_widths(logs: np.ndarray) -> np.ndarray:
+    """A jackknife that leaves out blocks of consecutive rounds, since disturbances outlast one.
+
+    What all levels share is taken out, as it cancels in the normalised curve. That would hide the
+    noise of one or two levels, which keep it.
     """
-    rounds = len(residuals)
-    cut = int(_TRIM * rounds)
-    ordered = np.sort(residuals, axis=0)
-    winsorised = np.clip(residuals, ordered[cut], ordered[-cut - 1])
-    blocks = np.array([b.mean(axis=0) for b in np.array_split(winsorised, min(rounds, _BLOCKS))])
-    kept = rounds - 2 * cut
-    error = blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks)) * rounds / kept
-    return error * stdtrit(min(len(blocks), kept) - 1, 0.975)
+    rounds, levels = logs.shape
+    blocks = np.array_split(np.arange(rounds), min(rounds, _BLOCKS))
+    without = np.array([_separate(np.delete(logs, block, axis=0))[0] for block in blocks])
+    if levels > 2:
+        without -= without.mean(axis=1, keepdims=True)
+        without *= np.sqrt(levels / (levels - 1))
+    return np.sqrt((len(blocks) - 1) * without.var(axis=0)) * stdtrit(len(blocks) - 1, 0.975)
 
 
 def estimate(times: ArrayLike) -> Estimate:
     """Estimate from ``times[round, level]``."""
     logs = np.log(np.asarray(times, dtype=float))
-    rounds, levels = logs.shape
-    if rounds == 1:
+    if len(logs) == 1:
         return Estimate(np.exp(logs[0]), None, None)
-    level = np.median(logs, axis=0)
-    for _ in range(4):
-        drift = _trimmed_mean(logs - level, axis=1)
-        drift -= _trimmed_mean(drift)
-        # One or two levels cannot tell their own noise from drift, which would hide it.
-        steady = logs - drift[:, None] if levels > 2 else logs
-        level = _trimmed_mean(steady)
-    return Estimate(np.exp(level), _half_widths(steady), float(drift.std(ddof=1)))
+    level, drift = _separate(logs)
+    return Estimate(np.exp(level), _half_widths(logs), float(drift.std(ddof=1)))

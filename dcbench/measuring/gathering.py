@@ -159,16 +159,19 @@ def _defaults(request: Request, kinds: Sequence[Kind], progress: Progress) -> li
     failures: dict[str, UnavailableError] = {}
     for kind in kinds:
         manifest = get_manifest(DEFAULT_CORPORA[kind])
-        names = [n for n in manifest.inputs if n in request.inputs] or list(manifest.defaults)
+        asked = [name for name in manifest.inputs if name in request.inputs]
+        names = asked or manifest.defaults
         offline = any(failure.offline for failure in failures.values())
         try:
             ensure_cached(manifest, names, progress=progress, offline=offline)
             inputs += _from_cache(manifest, names, request.tile)
         except UnavailableError as error:
+            if asked:
+                raise
             failures[manifest.name] = error
             inputs += _from_builtin([kind], request.tile)
     if failures:
         first = next(iter(failures.values()))
         state = "Offline" if first.offline else "Download failed"
-        warn(f"{state} ({first.cause}): using the builtin corpus for {' and '.join(failures)}.")
+        warn(f"{state} ({first.cause}): using the builtin corpus, not {' or '.join(failures)}.")
     return inputs

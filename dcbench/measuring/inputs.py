@@ -23,7 +23,7 @@ class Loaded:
     data: Any
     size: int
     sha256: str
-    """Of the file, so that it can be checked with other tools; tiling does not change it."""
+    """Of the file, so that other tools can check it; if tiled, of the repeated bytes or pixels."""
     conversion: str | None = None
 
 
@@ -74,7 +74,8 @@ def _bytes_loader(read: Callable[[], bytes], label: object, tile: int) -> Callab
     def load() -> Loaded:
         data = read()
         _check_size(label, len(data), tile)  # it may have changed since the run began
-        return Loaded(data * tile, len(data) * tile, hashlib.sha256(data).hexdigest())
+        data *= tile
+        return Loaded(data, len(data), hashlib.sha256(data).hexdigest())
 
     return load
 
@@ -103,7 +104,8 @@ def from_files(
 
     def load_pixels() -> Loaded:
         image, conversion = load_image(path, tile)
-        return Loaded(image, raw_size(image), hashlib.sha256(read()).hexdigest(), conversion)
+        digest = hashlib.sha256(read() if tile == 1 else image.tobytes())
+        return Loaded(image, raw_size(image), digest.hexdigest(), conversion)
 
     if corpus:
         origin = f"{corpus}/{name}"

@@ -18,7 +18,7 @@ import numpy as np
 from dcbench.codecs import quality
 from dcbench.codecs.protocol import Codec, Level
 from dcbench.measuring.estimator import Estimate, estimate
-from dcbench.measuring.timer import MIN_BATCH_S, time_calls
+from dcbench.measuring.timer import MIN_BATCH_S, settle_allocator, time_calls
 
 MAX_ROUNDS = 100_000
 _ROUNDS_TO_JUDGE = 10  # with fewer, a narrow interval is too often luck
@@ -79,6 +79,7 @@ class Sampler:
             by_time = (time.monotonic() - start) / max(goal.deadline - start, 1e-9)
             report(min(1.0, max(by_time, self.rounds / (goal.rounds or MAX_ROUNDS))))
 
+        settle_allocator()
         self._each_level(self._warm_up, tell)
         after_round()
         round_s = sum(

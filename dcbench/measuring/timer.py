@@ -19,6 +19,15 @@ def _has_thread_clock() -> bool:
     return sys.platform == "linux" and len({time.thread_time_ns() for _ in range(50)}) > 10
 
 
+def settle_allocator() -> None:
+    """Keep a call's page faults from depending on what ran before it.
+
+    glibc returns freed memory to the system until it has seen a large block freed, and from then on
+    keeps blocks up to that size, at most 32 MiB. This one is never touched, so it costs nothing.
+    """
+    bytes(32_000_000)
+
+
 def _waits() -> int:
     """How often this thread has chosen to wait, for a lock, a child or a sleep."""
     if sys.platform != "linux":
