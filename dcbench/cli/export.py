@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from dcbench.cli import output
-from dcbench.cli.options import DEFAULT_DIR, Dir, Json
+from dcbench.cli.options import DEFAULT_DIR, ClockHz, CyclesPerBit, Dir, Json
 
 
 def export(
@@ -21,14 +21,8 @@ def export(
     machine: Annotated[
         str | None, typer.Option(metavar="NAME", help="The machine, if there are several.")
     ] = None,
-    clock_hz: Annotated[
-        float | None,
-        typer.Option(metavar="HZ", help="The clock at which it was timed, such as 3.2e9."),
-    ] = None,
-    cycles_per_bit: Annotated[
-        float | None,
-        typer.Option(metavar="K", help="κ itself: the slowest level's cycles for each input bit."),
-    ] = None,
+    clock_hz: ClockHz = None,
+    cycles_per_bit: CyclesPerBit = None,
     path: Annotated[
         Path | None,
         typer.Option(
@@ -65,6 +59,9 @@ def export(
         + (f" at {number(clock / 1e9, 3)} GHz ({source})." if clock else "."),
         stderr=as_json,
     )
+    for found in fit.diagnostics:
+        if (found.code, found.curve) == ("poor_transfer", "compress"):
+            output.warning(found.message)
     if fit.compress.power and fit.compress.best != "power" and fit.has_trend("compress"):
         output.warning(
             f"The {fit.compress.best} model has a lower held-out error than the exported power "

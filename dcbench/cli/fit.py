@@ -146,14 +146,14 @@ def _show_errors(fits: Sequence["SeriesFit"], curve: "CurveName") -> None:
     for label, one in zip(_labels(fits), fits, strict=True):
         if contest := one.costs.get(curve):
             cells = [
-                f"{error(model.rmse)} {error(model.cv_rmse)}{'*' if name == contest.best else ' '}"
+                f"{error(model.rmse):>6} {error(model.cv_rmse):>6}{'*' * (name == contest.best)}"
                 if (model := contest.models.get(name))
-                else f"{ABSENT} "
+                else ABSENT
                 for name in MODELS
             ]
-            rows.append([*label, *(cell.replace(" ", "\N{NO-BREAK SPACE}") for cell in cells)])
+            rows.append([*label, *cells])
     output.say()
-    output.table(["codec", "input", *MODELS], rows, align="ll")
+    output.table(["codec", "input", *MODELS], rows, align="l" * (2 + len(MODELS)))
     left_out = "inputs" if any(one.pooled for one in fits) else "ratios"
     output.say(
         f"RMSE, then RMSE on {left_out} left out. * is best; – is not identifiable.", style="dim"

@@ -38,6 +38,7 @@ def report(
     """
     from dcbench.fitting import load_fits
     from dcbench.fitting.selection import narrow
+    from dcbench.fitting.store import has_results
     from dcbench.reports import write_figures, write_report
     from dcbench.reports.stored import stored_plans, stored_regrets
     from dcbench.reports.writing import figure_formats, report_format
@@ -45,11 +46,12 @@ def report(
     format = report_format(format, path)
     suffixes = figure_formats(figures.split(",")) if figures else []
     path = path or folder / f"report.{format}"
-    everything = load_fits(folder)
+    plans = stored_plans(folder)
+    everything = load_fits(folder) if has_results(folder) or not plans else []
     names = algo.split(",") if algo else [None]
     wanted = {fit.algo for name in names for fit in narrow(everything, name)}
     fits = narrow([fit for fit in everything if fit.algo in wanted], input=input)
-    plans, regrets = stored_plans(folder), stored_regrets(folder, fits)
+    regrets = stored_regrets(folder, fits)
     with output.progress() as progress:
         progress("Writing the report", 0, 1)
         write_report(fits, path, format=format, plans=plans, regrets=regrets)

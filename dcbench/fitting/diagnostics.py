@@ -7,8 +7,9 @@ from scipy.special import fdtrc
 
 from dcbench.fitting.models.base import Model
 from dcbench.fitting.models.power import PowerFit
+from dcbench.fitting.notation import error
 from dcbench.fitting.result import CURVE_TITLES, Code, CurveName, Diagnostic
-from dcbench.fitting.scoring import Sample
+from dcbench.fitting.scoring import Sample, constant_cv_rmse
 from dcbench.fitting.search import Array
 
 SUMMARIES: dict[Code, str] = {
@@ -16,6 +17,7 @@ SUMMARIES: dict[Code, str] = {
     "at_limit": "a parameter at its limit",
     "no_trend": "no trend beyond the noise",
     "unbounded_exponent": "an exponent that the data do not bound",
+    "poor_transfer": "a pooled curve that misses the inputs left out",
     "tied_ratios": "tied ratios with different times",
     "dominated_levels": "dominated levels",
 }
@@ -31,7 +33,7 @@ def diagnose_models(
     found = {name: fit for name, fit in fits.items() if fit}
     if missing := [name for name in fits if name not in found]:
         yield _diagnostic("not_identifiable", curve, _too_few_ratios(algo, sample, missing))
-    if found and not _has_trend(sample, found.values()):
+    if found and not _has_trend(sample, found.values(), exact=curve == "quality"):
         yield _diagnostic(
             "no_trend",
             curve,
@@ -48,6 +50,15 @@ def diagnose_models(
                 curve,
                 "the 95% interval of γ2 is open-ended. Measure more levels where the curve bends.",
             )
+    power = found.get("power")
+    if sample.inputs and power and (power.cv_rmse or 0) > (constant := constant_cv_rmse(sample)):
+        yield _diagnostic(
+            "poor_transfer",
+            curve,
+            f"on inputs left out, the pooled power curve misses by {error(power.cv_rmse)} and a "
+            f"constant by only {error(constant)}. The ratio does not predict it across these "
+            "inputs: pool only similar ones, or plan with --measured-levels.",
+        )
 
 
 def diagnose_levels(sample: Sample, quality: Array | None) -> Iterator[Diagnostic]:
@@ -100,14 +111,20 @@ def _too_few_ratios(algo: str, sample: Sample, models: list[str]) -> str:
     )
 
 
-def _has_trend(sample: Sample, fits: Iterable[Model]) -> bool:
-    """Whether the points' intervals differ, and an F test prefers some model to a constant."""
+def _has_trend(sample: Sample, fits: Iterable[Model], *, exact: bool) -> bool:
+    """Whether the points' intervals differ, and some model does clearly better than a constant.
+
+    An F test decides, but it is blind on three or four points. So it is also enough that a model
+    halves the constant's error where the points spread far beyond their noise.
+    """
     if (sample.y - sample.ci95).max() <= (sample.y + sample.ci95).min():
         return False
+    noise = 0 if exact else sample.ci95.max() or _DIFFERENT * sample.y.mean()
+    wide = np.ptp(sample.y) > 6 * noise
     for fit in fits:
         added, freedom = len(fit.PARAMETERS) - 1, len(sample.y) - len(fit.PARAMETERS)
         gain = sample.y.var() / max(fit.rmse**2, 1e-30) - 1
-        if gain > 0 and fdtrc(added, freedom, gain * freedom / added) < 0.05:
+        if (wide and gain > 3) or fdtrc(added, freedom, max(gain, 0) * freedom / added) < 0.05:
             return True
     return False
 

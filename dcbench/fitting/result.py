@@ -19,6 +19,7 @@ Code = Literal[
     "at_limit",
     "no_trend",
     "unbounded_exponent",
+    "poor_transfer",
     "tied_ratios",
     "dominated_levels",
 ]

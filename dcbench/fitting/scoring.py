@@ -80,6 +80,13 @@ def fit_model(model: type[M], sample: Sample) -> M | None:
     return fit.model_copy(update={"gamma2_ci95": region.interval(), "band": band})
 
 
+def constant_cv_rmse(sample: Sample) -> float:
+    """The held-out error of ignoring the ratio: each fold is predicted by the others' mean."""
+    sums, counts = np.bincount(sample.folds, sample.y), np.bincount(sample.folds)
+    others = (sums.sum() - sums) / np.maximum(counts.sum() - counts, 1)
+    return _rms(others[sample.folds] - sample.y)
+
+
 def choose_best(fits: dict[str, Model | None]) -> str | None:
     """The model with the least held-out error; of equals, the one with fewer parameters."""
     found = {name: fit for name, fit in fits.items() if fit}

@@ -69,7 +69,10 @@ def _fit_series(series: Series, pooled: tuple[PooledInput, ...]) -> SeriesFit:
     def fit_costs(curve: CurveName) -> CurveFits:
         sample = sample_of(series, curve, pooled)
         fits = {name: fit_model(model, sample) for name, model in MODELS.items()}
-        diagnostics.extend(diagnose_models(series.algo, curve, sample, fits))
+        said = any(found.code == "not_identifiable" for found in diagnostics)
+        for found in diagnose_models(series.algo, curve, sample, fits):
+            if not (said and found.code == "not_identifiable"):  # the same ratios, the same remedy
+                diagnostics.append(found)
         return CurveFits.model_validate({"best": choose_best(fits), **fits})
 
     compress = fit_costs("compress")

@@ -19,6 +19,7 @@ from jcora.reading.documents import read_document
 from jcora.records import Record
 
 FITS_FILE = "fits.json"
+MEASUREMENTS_FILE = "measurements.csv"
 
 
 class FitsFile(Record):
@@ -40,6 +41,11 @@ def save_fits(fits: Iterable[SeriesFit], folder: StrPath) -> Path:
 def to_json(document: FitsFile) -> str:
     """The document as strict JSON, in ASCII so that any file's name survives."""
     return json.dumps(document.model_dump(), allow_nan=False, separators=(",", ":")) + "\n"
+
+
+def has_results(folder: StrPath) -> bool:
+    """Whether the folder holds fits or measurements."""
+    return any(Path(folder, name).exists() for name in (FITS_FILE, MEASUREMENTS_FILE))
 
 
 def load_fits(folder: StrPath) -> list[SeriesFit]:
@@ -93,7 +99,7 @@ def _generations(folder: StrPath) -> Iterator[list[SeriesFit]]:
     """The stored fits and those of the measurements, the newer first and only when needed."""
     path, measured = Path(folder, FITS_FILE), _measurements(folder)
     stored = read_document(path, FitsFile) if path.exists() else FitsFile(series=())
-    if set(map(_digest, measured)) <= set(stored.measurements_seen):
+    if not measured or set(map(_digest, measured)) == set(stored.measurements_seen):
         if stored.series:
             yield list(stored.series)
         if measured:
@@ -109,7 +115,7 @@ def _generations(folder: StrPath) -> Iterator[list[SeriesFit]]:
 
 
 def _measurements(folder: StrPath) -> list[Series]:
-    if not Path(folder, "measurements.csv").exists():
+    if not Path(folder, MEASUREMENTS_FILE).exists():
         return []
     from dcbench.measuring import load_measurements
 

@@ -3,10 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import median
+
+import numpy as np
 
 from dcbench.fitting.models import MODELS
+from dcbench.fitting.notation import number
 from dcbench.fitting.result import CURVE_TITLES, CurveFits, CurveName, SeriesFit
+from dcbench.fitting.search import Array
 
 
 @dataclass(frozen=True)
@@ -18,8 +21,10 @@ class Verdict:
     """How often each model has the least held-out error."""
     margins: dict[str, float]
     """For each rival, the median of its held-out error over the leader's."""
+    typical: dict[str, float]
+    """Each model's median held-out error."""
     too_few: int
-    """Series on which some model is not identifiable."""
+    """Series on which some model is not identifiable, or cannot be cross-validated."""
     flat: int
     """Series with no trend beyond the noise."""
 
@@ -40,7 +45,8 @@ class Verdict:
             return f"There are too few distinct ratios to compare the models on {subject}."
         share = f"{self.wins[leaders[0]]} of {judged} series"
         if len(leaders) > 1:
-            return f"The {' and '.join(leaders)} models each fit {subject} best on {share}."
+            tied = f"{', '.join(leaders[:-1])} and {leaders[-1]}"
+            return f"The {tied} models each fit {subject} best on {share}."
         return f"The {leaders[0]} model fits {subject} best{f' on {share}' * (judged > 1)}."
 
     @property
@@ -49,12 +55,11 @@ class Verdict:
         sentences = []
         if self.margins:
             rivals = " and ".join(
-                f"the {name} model's is {_times(margin)}" for name, margin in self.margins.items()
+                f"{_times(margin)} for the {name} model" for name, margin in self.margins.items()
             )
-            held_out = (
-                "held-out error" if self.wins.total() == 1 else "held-out error, by the median"
-            )
-            sentences.append(f"Against the {self.leaders[0]} model's {held_out}, {rivals}.")
+            opening = "In the median series, the" if self.wins.total() > 1 else "The"
+            base = "" if len(self.leaders) == 1 else f", against the {self.leaders[0]} model's,"
+            sentences.append(f"{opening} held-out error{base} is {rivals}.")
         if others := [name for name in MODELS if self.wins[name] and name not in self.leaders]:
             listed = " and ".join(f"the {name} model on {self.wins[name]}" for name in others)
             sentences.append(f"Best on the rest: {listed}.")
@@ -72,12 +77,20 @@ def judge(fits: Sequence[SeriesFit], curve: CurveName) -> Verdict:
     judged = [fit.costs[curve] for fit in complete if fit.has_trend(curve)]
     wins = Counter(contest.best for contest in judged if contest.best)
     leader, errors = max(MODELS, key=wins.__getitem__), list(map(_errors, judged))
-    margins = {
-        name: median(max(error[name], 1e-8) / max(error[leader], 1e-8) for error in errors)
-        for name in MODELS
-        if judged and name != leader
-    }
-    return Verdict(curve, wins, margins, len(measured) - len(complete), len(complete) - len(judged))
+    logs = {name: np.log([max(error[name], 1e-8) for error in errors]) for name in MODELS if errors}
+    return Verdict(
+        curve=curve,
+        wins=wins,
+        margins={name: _middle(logs[name] - logs[leader]) for name in logs if name != leader},
+        typical={name: _middle(values) for name, values in logs.items()},
+        too_few=len(measured) - len(complete),
+        flat=len(complete) - len(judged),
+    )
+
+
+def _middle(logs: Array) -> float:
+    """The median, taken of logarithms, so that one wild error cannot be half of it."""
+    return float(np.exp(min(np.median(logs), 700)))
 
 
 def _errors(fits: CurveFits) -> dict[str, float]:
@@ -88,7 +101,7 @@ def _times(margin: float) -> str:
     if margin > 100:
         return "over 100 times as large"
     if margin >= 2:
-        return f"{margin:.1f} times as large"
+        return f"{number(margin, 2)} times as large"
     if abs(margin - 1) < 0.005:
         return "the same"
     return f"{abs(margin - 1):.0%} {'larger' if margin > 1 else 'smaller'}"

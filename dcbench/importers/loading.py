@@ -1,24 +1,25 @@
 """Recognising a file of results, and reading several into series."""
 
 import os
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from dcbench.importers.lzbench import read_lzbench
-from dcbench.importers.measured import read_measured
+from dcbench.importers.measured import read_measured, read_stored
 from dcbench.importers.plain import read_plain
 from dcbench.importers.settings import Setting, Source, group_settings
 from dcbench.importers.sizes import read_sizes
 from dcbench.importers.squash import read_squash
 from dcbench.importers.zstd import read_zstd
-from dcbench.measuring import load_measurements
 from dcbench.series import Machine, Series
 from jcora.errors import InputError, warn
 from jcora.files import StrPath
 from jcora.reading.text import read_bytes
 
-IMPORTERS: tuple[Callable[[Source], list[Setting] | None], ...] = (
+IMPORTERS: tuple[Callable[[Source], Sequence[Setting | Series] | None], ...] = (
+    read_measured,
     read_zstd,
     read_lzbench,
     read_squash,
@@ -48,11 +49,10 @@ def read_results(
     files = list(dict.fromkeys(map(Path, given)))
     stems = Counter(path.stem for path in files)
     known_sizes = read_sizes(sizes) if sizes else {}
-    series: list[Series] = []
-    settings: list[Setting] = []
+    found: list[Setting | Series] = []
     for path in files:
-        if path.is_dir():
-            series += load_measurements(path)
+        if os.path.isdir(path):
+            found += read_stored(path)
             continue
         name = machine or (path.stem if stems[path.stem] == 1 else str(path))
         source = Source(
@@ -65,23 +65,28 @@ def read_results(
             input=input,
             input_bytes=input_bytes,
         )
-        if own := None if columns else read_measured(source):
-            series += own
-        else:
-            settings += _read(source)
-    return _without_repeats(series + group_settings(settings))
+        found += _read(source)
+    series = [one for one in found if isinstance(one, Series)]
+    return _without_repeats(series + group_settings(s for s in found if isinstance(s, Setting)))
 
 
-def _read(source: Source) -> list[Setting]:
+def _read(source: Source) -> Sequence[Setting | Series]:
+    """The file's rows. Only the importer that takes it is heard, and each warning once."""
     if not source.data.strip():
         raise InputError(f"{source.path} is empty. Check that it is the right file.")
-    attempts = (importer(source) for importer in (() if source.columns else IMPORTERS))
-    settings = next((found for found in attempts if found is not None), None)
-    if settings is None:
-        settings = read_plain(source)
-    if not settings:
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        source.lines  # noqa: B018 - what decoding has to say holds for every importer
+        for importer in (*(() if source.columns else IMPORTERS), read_plain):
+            before = len(heard)
+            if (rows := importer(source)) is not None:
+                break
+            del heard[before:]
+    for message in dict.fromkeys(str(warning.message) for warning in heard):
+        warn(message)
+    if not rows:
         raise InputError(f"{source.path} has no results in it. Check that it is complete.")
-    return settings
+    return rows
 
 
 def _without_repeats(series: list[Series]) -> list[Series]:

@@ -12,7 +12,7 @@ from dcbench.corpora import original_sizes
 from dcbench.importers.settings import SPEED_BYTES, UNKNOWN_INPUT, Setting, Source
 from dcbench.importers.sizes import size_in
 from jcora.errors import InputError
-from jcora.reading.tables import Column, NoTable, parse_table
+from jcora.reading.tables import Column
 
 _SIZE, _DECIMAL = "[0-9]{1,18}", r"[0-9]{1,18}(?:\.[0-9]{1,9})?"
 _COST = rf"{_DECIMAL} (?:MB/s|us)|ERROR|-"
@@ -127,12 +127,10 @@ def _cost(cell: str) -> Cost:
 
 def _from_table(source: Source) -> list[Entry] | None:
     """The rows of ``-o4``, however a spreadsheet has saved them since."""
-    try:
-        table = parse_table(source.data, _COLUMNS, source=source.path)
-    except NoTable:
+    if not (table := source.table(_COLUMNS)):
         return None
     suffix, unit = ("s", "s") if "compress_s" in table else ("speed", "B/s")
-    needed = (f"compress_{suffix}", "original size", "compressed size", "filename")
+    needed = (f"compress_{suffix}", "original size", "compressed size")
     named = table.header("name").casefold().split() == ["compressor", "name"]
     if not named or "level" in table or not all(name in table for name in needed):
         return None
@@ -140,8 +138,9 @@ def _from_table(source: Source) -> list[Entry] | None:
     def entries() -> Iterator[Entry]:
         for row in table.rows:
             name = row.text("name") or ""
-            if len(row.cells) == 1:
-                yield row.line, name
+            texts = [cell for cell in row.cells if isinstance(cell, str) and cell]
+            if remark := texts if len(row.cells) == 1 else list(filter(_SORTED.fullmatch, texts)):
+                yield row.line, remark[0]
                 continue
             if not name or row.number(needed[0]) is None:
                 raise row.error(needed[0] if name else "name", "the value is missing. Fill it in.")

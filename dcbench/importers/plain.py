@@ -1,12 +1,6 @@
 """A plain table of ratio (or both sizes) and time (or speed), with one row for each setting."""
 
-from dcbench.importers.settings import (
-    SPEED_BYTES,
-    UNKNOWN_INPUT,
-    Setting,
-    Source,
-    parse_level,
-)
+from dcbench.importers.settings import SPEED_BYTES, UNKNOWN_INPUT, Setting, Source, parse_level
 from dcbench.importers.sizes import size_in
 from dcbench.series import Machine
 from dcbench.text import from_cell

@@ -2,9 +2,9 @@
 
 import os
 import re
-import warnings
+import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +12,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from dcbench.series import Machine, Point, Series
-from jcora.errors import InputError, Notice, warn
+from jcora.errors import InputError, warn
 from jcora.reading.grids import is_workbook
 from jcora.reading.tables import Column, Table, parse_table
 from jcora.reading.text import decode, quoted
@@ -21,6 +21,7 @@ UNKNOWN_INPUT = "unknown"
 SPEED_BYTES = 1_000_000
 """Speeds on an input of unknown size become the times for this many bytes."""
 _MAX_LINE = 1000
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[mK]")
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Source:
         text = "" if is_workbook(self.data) else decode(self.data, self.path)
         return [
             (number, " ".join(part.split())[:_MAX_LINE])
-            for number, line in enumerate(text.split("\n"), 1)
+            for number, line in enumerate(_COLOUR_CODE.sub("", text).split("\n"), 1)
             for part in line.split("\r")
             if part.strip()
         ]
@@ -52,14 +53,12 @@ class Source:
     def table(self, columns: Sequence[Column]) -> Table | None:
         """The table with these columns, to see whose it is; ``None`` if there is no such table.
 
-        What is wrong with the file is said by the reader that takes it, and so not here.
+        A file that is broken as a table is left to the plain reader, which says where.
         """
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Notice)
-            try:
-                return parse_table(self.data, columns, source=self.path)
-            except InputError:
-                return None
+        try:
+            return parse_table(self.data, columns, source=self.path)
+        except InputError:
+            return None
 
     def size_of(self, name: str) -> int | None:
         """The size that the user gave for this input."""
@@ -113,10 +112,24 @@ def parse_level(text: str | None) -> int | str | None:
     return int(whole[1]) if whole else text
 
 
+def _spelled_alike(rows: list[Setting]) -> Iterator[Setting]:
+    """``GZIP`` among ``gzip`` is one codec, and an accent is the same however it is stored."""
+
+    def bare(algo: str) -> str:
+        return unicodedata.normalize("NFKC", algo).casefold().rstrip(".")
+
+    usual: dict[str, str] = {}
+    for algo, _ in Counter(row.algo for row in rows).most_common():
+        usual.setdefault(bare(algo), unicodedata.normalize("NFC", algo))
+    for row in rows:
+        algo, name = usual[bare(row.algo)], unicodedata.normalize("NFC", row.input)
+        yield row if (algo, name) == (row.algo, row.input) else replace(row, algo=algo, input=name)
+
+
 def group_settings(settings: Iterable[Setting]) -> list[Series]:
     """The series of these rows. Inputs of one name but different sizes stay apart."""
     groups: dict[tuple[object, ...], list[Setting]] = defaultdict(list)
-    for row in settings:
+    for row in _spelled_alike(list(settings)):
         groups[row.machine.name, row.algo, row.input, row.input_bytes].append(row)
     sizes = Counter(name for name, _ in {key[2:] for key in groups})
     series = []

@@ -4,7 +4,7 @@ from dcbench.corpora import original_sizes
 from dcbench.importers.settings import Setting, Source, parse_level
 from dcbench.importers.sizes import read_sizes, size_in
 from jcora.errors import InputError, warn
-from jcora.reading.tables import Column, NoTable, parse_table
+from jcora.reading.tables import Column
 
 SIZES_FILE = "dataset_sizes.csv"
 _COLUMNS = (
@@ -17,11 +17,10 @@ _COLUMNS = (
 
 def read_squash(source: Source) -> list[Setting] | None:
     """The rows' CPU times. No column has the original size, so that is looked up by name."""
-    try:
-        table = parse_table(source.data, _COLUMNS, source=source.path)
-    except NoTable:
-        return None
-    if not all(name in table for name in ("dataset", "plugin", "codec", "compress_cpu")):
+    table = source.table(_COLUMNS)
+    if not table or not all(
+        name in table for name in ("dataset", "plugin", "codec", "compress_cpu")
+    ):
         return None
     table.require("compressed_size")
     beside = source.path.with_name(SIZES_FILE)
@@ -44,7 +43,7 @@ def read_squash(source: Source) -> list[Setting] | None:
             compress_s=row.positive("compress_cpu"),
             decompress_s=row.number("decompress_cpu") or None,
         )
-        algo = codec if plugin == codec else f"{plugin}/{codec}"
+        algo = codec if plugin.casefold() == codec.casefold() else f"{plugin}/{codec}"
         settings.append(Setting(algo, dataset, size, machine, point))
     if unsized:
         names = ", ".join(list(dict.fromkeys(unsized))[:20])

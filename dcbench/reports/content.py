@@ -1,7 +1,7 @@
 """What a report says, in whichever format."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import median
@@ -10,7 +10,7 @@ from dcbench.fitting.diagnostics import SUMMARIES
 from dcbench.fitting.result import CurveName, SeriesFit
 from dcbench.fitting.verdict import Verdict, judge
 from dcbench.regret.result import Regret
-from dcbench.reports import fit_tables, plan_tables
+from dcbench.reports import fit_tables, measurement_tables, plan_tables
 from dcbench.reports.grid import Grid
 from jcora.plan import Plan
 
@@ -35,22 +35,25 @@ class Report:
     def findings(self) -> list[tuple[str, str]]:
         """The opening: a sentence and its detail, on each curve, the measurement and the plans."""
         found = [(verdict.headline, verdict.detail) for verdict in self.verdicts]
-        found.append((self._precision(), f"{self._conditions()} {self._checks()}".strip()))
-        return found + ([self._plans()] if self.plans else [])
+        if self.fits:
+            found.append((self._precision(), f"{self._conditions()} {self._checks()}".strip()))
+        return found + ([self._plans()] if self.plans else []) + list(self._regret())
 
     def tables(self) -> list[Grid]:
         """Every table that has rows, in reading order."""
         tables = [
+            fit_tables.codec_table(self.fits),
             *(fit_tables.error_table(self.fits, verdict.curve) for verdict in self.verdicts),
             plan_tables.regret_table(self.regrets, self.fits),
             fit_tables.held_out_table(self.fits),
             fit_tables.model_table(self.fits),
             fit_tables.warning_table(self.fits),
-            fit_tables.series_table(self.fits),
-            fit_tables.machine_table(self.fits),
+            measurement_tables.series_table(self.fits),
+            measurement_tables.machine_table(self.fits),
             plan_tables.plan_table(self.plans),
+            plan_tables.limit_table(self.plans),
             *plan_tables.user_tables(self.plans),
-            fit_tables.point_table(self.fits),
+            measurement_tables.point_table(self.fits),
         ]
         return [table for table in tables if table.rows]
 
@@ -58,9 +61,13 @@ class Report:
         known = [p for fit in self.fits if (p := fit.measured.precision_percent) is not None]
         if not known:
             return "The timings come with no intervals, so their precision is not known."
-        scope = "Every point" if len(known) == len(self.fits) else "Where intervals exist, a point"
         typical = f", and to ±{median(known):.1f}% in the median series" if len(known) > 2 else ""
-        return f"{scope} was timed to ±{max(known):.1f}% or better{typical}."
+        if lacking := len(self.fits) - len(known):
+            return (
+                f"Points were timed to ±{max(known):.1f}% or better{typical}, but {lacking} of "
+                f"{len(self.fits)} series came with no intervals."
+            )
+        return f"Every point was timed to ±{max(known):.1f}% or better{typical}."
 
     def _conditions(self) -> str:
         machines = [fit.measured.machine for fit in self.fits]
@@ -79,14 +86,49 @@ class Report:
     def _checks(self) -> str:
         counts = Counter(code for fit in self.fits for code in {d.code for d in fit.diagnostics})
         listed = [f"{counts[code]} with {what}" for code, what in SUMMARIES.items() if counts[code]]
-        return f"Of {len(self.fits)} series: {'; '.join(listed)}." if listed else ""
+        return f"Of {len(self.fits):,} series: {'; '.join(listed)}." if listed else ""
 
     def _plans(self) -> tuple[str, str]:
-        sentences = [
-            f"The {plan_tables.plan_kind(plan)} plan holds every user's cost to {plan.wedc:.4f}"
-            + (", which is proven optimal." if plan.status == "optimal" else ".")
-            if plan.wedc is not None
-            else f"There is no {plan_tables.plan_kind(plan)} plan. {' '.join(plan.reasons[:1])}"
-            for plan in sorted(self.plans, key=lambda plan: not plan.measured_levels)
-        ]
-        return sentences[0], " ".join(sentences[1:])
+        first, *others = sorted(self.plans, key=lambda plan: not plan.measured_levels)
+        return _outcome(first), " ".join([*_savings(first), *map(_outcome, others)])
+
+    def _regret(self) -> Iterator[tuple[str, str]]:
+        worst: dict[str, float] = {}
+        for regret in self.regrets:
+            for name, found in regret.models.items():
+                if found and found.excess is not None:
+                    worst[name] = max(worst.get(name, 0), found.excess)
+        up_to = "up to " if self.regrets[1:] else ""
+        if ranked := sorted(worst, key=worst.__getitem__):
+            yield (
+                f"Plans made with the {ranked[0]} model cost {up_to}{worst[ranked[0]]:.2%} more "
+                "than the best on the measured levels.",
+                " ".join(
+                    f"With the {name} model, {up_to}{worst[name]:.2%}." for name in ranked[1:]
+                ),
+            )
+
+
+def _outcome(plan: Plan) -> str:
+    kind = plan_tables.plan_kind(plan)
+    if plan.wedc is None:
+        return f"There is no {kind} plan. {' '.join(plan.reasons[:1])}".strip()
+    proof = ", which is proven optimal" if plan.status == "optimal" else ""
+    return f"The {kind} plan holds every user's cost to {plan.wedc:.4f}{proof}."
+
+
+def _savings(plan: Plan) -> Iterator[str]:
+    if not (plan.baselines and plan.wedc):
+        return
+    for name, other in (
+        ("running everything locally", plan.baselines.local),
+        ("offloading without compression", plan.baselines.no_compression),
+    ):
+        if other is None:
+            yield f"{name.capitalize()} is infeasible."
+        elif abs(other - plan.wedc) <= 5e-4 * other:
+            yield f"{name.capitalize()} costs the same."
+        elif other < plan.wedc:
+            yield f"{name.capitalize()} beats it by {1 - other / plan.wedc:.1%}."
+        else:
+            yield f"It saves {1 - plan.wedc / other:.1%} on {name}."

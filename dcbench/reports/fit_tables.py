@@ -1,12 +1,13 @@
-"""The tables of fits and of the measurements behind them."""
+"""The tables of fits."""
 
 from collections.abc import Callable, Sequence
 
 from dcbench.fitting.models import MODELS, Model
 from dcbench.fitting.models.power import PowerFit
-from dcbench.fitting.notation import error, interval, number
+from dcbench.fitting.notation import error, interval
 from dcbench.fitting.result import CURVE_TITLES, CurveName, SeriesFit
-from dcbench.reports.grid import Field, Formula, Grid, Row, scaled
+from dcbench.fitting.verdict import judge
+from dcbench.reports.grid import Field, Formula, Grid, Row
 
 _PARAMETERS = [name for model in MODELS.values() for name in model.PARAMETERS]
 
@@ -21,7 +22,8 @@ def name_fields(fits: Sequence[SeriesFit]) -> list[Field]:
     ]
 
 
-def _names(fit: SeriesFit) -> Row:
+def name_cells(fit: SeriesFit) -> Row:
+    """The values of those columns."""
     return {"algo": fit.algo, "input": fit.input, "machine": fit.measured.machine.name}
 
 
@@ -29,10 +31,33 @@ def _is_best(model: str) -> Callable[[Row], bool]:
     return lambda row: row["best"] == model
 
 
+def codec_table(fits: Sequence[SeriesFit]) -> Grid:
+    """The contest on compression time, with one row for each codec that could be judged."""
+    rows = []
+    for algo in dict.fromkeys(fit.algo for fit in fits):
+        verdict = judge([fit for fit in fits if fit.algo == algo], "compress")
+        if verdict.wins:
+            rows.append(
+                {"algo": algo, "series": verdict.wins.total()}
+                | {"best": min(verdict.typical, key=verdict.typical.__getitem__)}
+                | {f"{name}_cv_rmse": typical for name, typical in verdict.typical.items()}
+                | {f"{name}_wins": verdict.wins[name] for name in MODELS}
+            )
+    fields = [Field("algo", "Codec"), Field("series", "Series", str)]
+    for name in MODELS:
+        fields.append(Field(f"{name}_cv_rmse", name.capitalize(), error, _is_best(name)))
+        fields.append(Field(f"{name}_wins", "wins", str))
+    note = (
+        "Each model's median held-out error on compression time, and the number of series on "
+        "which it is best. Series with too few ratios or no trend are not counted."
+    )
+    return Grid("codecs", "By codec", fields, rows, note)
+
+
 def error_table(fits: Sequence[SeriesFit], curve: CurveName) -> Grid:
     """Each model's RMSE and held-out error, with one row for each series."""
     rows = [
-        _names(fit)
+        name_cells(fit)
         | {"best": contest.best}
         | {f"{name}_rmse": model.rmse for name, model in contest.models.items()}
         | {f"{name}_cv_rmse": model.cv_rmse for name, model in contest.models.items()}
@@ -61,7 +86,7 @@ def model_table(fits: Sequence[SeriesFit]) -> Grid:
         ]
         entries += [("quality", "power", fit.quality, None)] if fit.lossy else []
         for curve, name, model, best in entries:
-            row = _names(fit) | {"curve": curve, "model": name, "best": best}
+            row = name_cells(fit) | {"curve": curve, "model": name, "best": best}
             if model:
                 row |= model.model_dump(exclude={"band"}) | {"formula": Formula.of(model)}
             if isinstance(model, PowerFit):
@@ -88,7 +113,7 @@ def model_table(fits: Sequence[SeriesFit]) -> Grid:
 def held_out_table(fits: Sequence[SeriesFit]) -> Grid:
     """For pooled fits, the error on each input while it was left out."""
     rows = [
-        _names(fit)
+        name_cells(fit)
         | {"input": member.input, "curve": curve}
         | {name: (m.input_rmse or {}).get(member.input) for name, m in contest.models.items()}
         for fit in fits
@@ -102,72 +127,7 @@ def held_out_table(fits: Sequence[SeriesFit]) -> Grid:
     return Grid("held-out-inputs", "Errors on inputs left out", fields, rows, note)
 
 
-def series_table(fits: Sequence[SeriesFit]) -> Grid:
-    """What each series was measured on, and how well."""
-    rows = [
-        _names(fit)
-        | fit.measured.model_dump(exclude={"machine", "points"})
-        | {"settings": len(fit.measured.points), "ratios": fit.sample("compress").distinct}
-        for fit in fits
-    ]
-    fields = [
-        *name_fields(fits),
-        Field("corpus", "Corpus", optional=True),
-        Field("input_bytes", "Bytes", "{:,}".format, optional=True),
-        Field("settings", "Settings", str),
-        Field("ratios", "Ratios", str),
-        Field("rounds", "Rounds", str, optional=True),
-        Field("precision_percent", "Precision", "±{:.1f}%".format, optional=True),
-        *map(Field, ("reference_bytes", "input_sha256")),
-    ]
-    note = "Ratios counts the distinct ones. Precision is the widest 95% interval of a point."
-    return Grid("series", "Series", fields, rows, note)
-
-
-def point_table(fits: Sequence[SeriesFit]) -> Grid:
-    """Every measured setting."""
-    rows = []
-    for fit in fits:
-        series = fit.measured
-        inputs = fit.sample("compress").inputs or [fit.input] * len(series.points)
-        rows += [
-            _names(fit) | dict(point) | {"input": name, "reference_bytes": series.reference_bytes}
-            for name, point in zip(inputs, series.points, strict=True)
-        ]
-    fields = [
-        *name_fields(fits),
-        Field("level", "Level", str, optional=True),
-        Field("ratio", "Ratio", lambda ratio: number(ratio, 5)),
-        Field("compress_s", "Compress (ms)", scaled(1e-3, 4)),
-        Field("compress_ci95_s", "±", scaled(1e-3, 2), optional=True),
-        Field("decompress_s", "Decompress (ms)", scaled(1e-3, 4), optional=True),
-        Field("decompress_ci95_s", "±", scaled(1e-3, 2), optional=True),
-        Field("ssim", "SSIM", "{:.4f}".format, optional=True),
-        Field("psnr_db", "PSNR (dB)", "{:.1f}".format, optional=True),
-        *map(Field, ("output_bytes", "reference_bytes")),
-    ]
-    per_megabyte = any(fit.measured.reference_bytes for fit in fits)
-    note = "Where the input has no one known size, times are for 1 MB." if per_megabyte else ""
-    return Grid("points", "Measured points", fields, rows, note)
-
-
 def warning_table(fits: Sequence[SeriesFit]) -> Grid:
     """What is wrong with each series."""
-    rows = [_names(fit) | {"warning": warning} for fit in fits for warning in fit.warnings]
+    rows = [name_cells(fit) | {"warning": warning} for fit in fits for warning in fit.warnings]
     return Grid("warnings", "Warnings", [*name_fields(fits), Field("warning", "Warning")], rows)
-
-
-def machine_table(fits: Sequence[SeriesFit]) -> Grid:
-    """What is known of each machine. Where its runs differ, every value is given."""
-    facts: dict[tuple[str, str], dict[str, None]] = {}
-    for machine in (fit.measured.machine for fit in fits):
-        clock = "not known"
-        if machine.clock_hz:
-            clock = f"{number(machine.clock_hz / 1e9, 3)} GHz"
-            clock += f" ({machine.clock_source})" if machine.clock_source else ""
-        pinned = "yes" if machine.frequency_pinned else "no" if machine.clock_hz else "not known"
-        for key, value in {"Clock": clock, "Clock pinned": pinned, **machine.details}.items():
-            facts.setdefault((machine.name, key), {})[value] = None
-    rows = [{"machine": m, "fact": key, "value": "; ".join(v)} for (m, key), v in facts.items()]
-    fields = [Field("machine", "Machine"), Field("fact", "Property"), Field("value", "Value")]
-    return Grid("machines", "Machine", fields, sorted(rows, key=lambda row: row["machine"]))

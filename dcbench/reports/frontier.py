@@ -45,13 +45,20 @@ class Frontier:
 
 def frontiers(fits: Sequence[SeriesFit]) -> list[Frontier]:
     """One for each input that codecs share, most codecs first; if none is shared, for each."""
-    groups: dict[tuple[str, str, bool], list[SeriesFit]] = defaultdict(list)
+    groups: dict[tuple[str, str, int | None, frozenset[str]], list[SeriesFit]] = defaultdict(list)
     for fit in fits:
-        groups[fit.input, fit.measured.machine.name, bool(timed_bytes(fit.measured))].append(fit)
+        members = frozenset(member.input for member in fit.pooled)
+        groups[fit.input, fit.measured.machine.name, timed_bytes(fit.measured), members].append(fit)
     shared = {key: group for key, group in groups.items() if len(group) > 1} or groups
+    ranked = sorted(shared.items(), key=lambda item: -len(item[1]))
     return [
-        Frontier(name, machine, "ns per byte" if sized else "s", _choices(group))
-        for (name, machine, sized), group in sorted(shared.items(), key=lambda item: -len(item[1]))
+        Frontier(
+            f"{len(members)} inputs pooled" if members else name,
+            machine,
+            "ns per byte" if size else "s",
+            _choices(group),
+        )
+        for (name, machine, size, members), group in ranked
     ]
 
 

@@ -11,6 +11,7 @@ from dcbench.reports.grid import Field, Grid, Row, scaled
 from jcora.plan import Plan
 
 _FIXED = "{:.4f}".format
+_FEW_NAMED = 12
 
 
 def plan_kind(plan: Plan) -> str:
@@ -30,6 +31,7 @@ def plan_table(plans: Sequence[Plan]) -> Grid:
                 "modes": ", ".join(f"{count} {mode}" for mode, count in modes) or None,
                 "reasons": " ".join(plan.reasons) or None,
             }
+            | _comparisons(plan)
         )
     fields = [
         Field("plan", "Plan"),
@@ -37,14 +39,55 @@ def plan_table(plans: Sequence[Plan]) -> Grid:
         Field("status", "Status"),
         Field("wedc", "Largest WEDC", _FIXED),
         Field("lower_bound", "Lower bound", _FIXED),
+        Field("local_wedc", "All local", _cost, optional=True),
+        Field("no_compression_wedc", "No compression", _cost, optional=True),
         Field("modes", "Users", optional=True),
         Field("reasons", "Why", optional=True),
     ]
     note = (
         "WEDC is a user's weighted energy and delay cost. A continuous plan may take any ratio on "
-        "a curve; a deployable one takes only settings that were measured."
+        "a fitted curve. A deployable one takes only measured settings at their measured costs, "
+        "and so can be the cheaper of the two."
     )
     return Grid("plans", "Plans", fields, rows, note)
+
+
+def _cost(wedc: float | str) -> str:
+    return wedc if isinstance(wedc, str) else _FIXED(wedc)
+
+
+def _comparisons(plan: Plan) -> Row:
+    costs = dict(plan.baselines) if plan.baselines else {}
+    return {f"{name}_wedc": "infeasible" if c is None else c for name, c in costs.items()}
+
+
+def limit_table(plans: Sequence[Plan]) -> Grid:
+    """Who sets each plan's maximum, and what more capacity would save."""
+    rows = []
+    for plan in plans:
+        if plan.limits and plan.wedc:
+            names = [_user_name(plan, index) for index in plan.limits.users]
+            rest = f" and {len(names) - _FEW_NAMED:,} more" if len(names) > _FEW_NAMED else ""
+            rows.append(
+                {
+                    "plan": plan_kind(plan),
+                    "users": ", ".join(names[:_FEW_NAMED]) + rest,
+                    "more_fog_saves": 1 - plan.limits.wedc_with_more_fog / plan.wedc,
+                    "more_backhaul_saves": 1 - plan.limits.wedc_with_more_backhaul / plan.wedc,
+                }
+            )
+    fields = [
+        Field("plan", "Plan"),
+        Field("users", "Users at the maximum"),
+        Field("more_fog_saves", "10% more fog saves", "{:.1%}".format),
+        Field("more_backhaul_saves", "10% more backhaul saves", "{:.1%}".format),
+    ]
+    return Grid("limits", "What limits the plan", fields, rows)
+
+
+def _user_name(plan: Plan, index: int) -> str:
+    named = 0 <= index < len(plan.users) and plan.users[index].name
+    return named or str(index + 1)
 
 
 def user_tables(plans: Sequence[Plan]) -> list[Grid]:
@@ -80,12 +123,12 @@ def _user_rows(plan: Plan) -> list[Row]:
     return [
         dict(user)
         | {
-            "user": user.name or str(index),
+            "user": _user_name(plan, index),
             "device_codec": _setting(user.algo, user.level, user.nearest_level),
             "fog_codec": _setting(user.fog_algo, user.fog_level, user.nearest_fog_level),
-            "power_w": user.power_w_per_hz and user.power_w_per_hz * (user.bandwidth_hz or 0),
+            "power_w": user.power_w,
         }
-        for index, user in enumerate(plan.users, 1)
+        for index, user in enumerate(plan.users)
     ]
 
 
@@ -104,7 +147,9 @@ def regret_table(regrets: Sequence[Regret], fits: Sequence[SeriesFit]) -> Grid:
         same = [fit for fit in fits if (fit.algo, fit.input) == (regret.algo, regret.input)]
         models = same[0].compress.models if len(same) == 1 else {}
         for name in MODELS:
-            row: Row = {"model": name} | regret.model_dump(exclude={"models", "format"})
+            row: Row = {"model": name} | regret.model_dump(
+                exclude={"models", "format", "infeasible"}
+            )
             if model := models.get(name):
                 row |= {"rmse": model.rmse, "cv_rmse": model.cv_rmse}
             if result := regret.models.get(name):
@@ -120,10 +165,14 @@ def regret_table(regrets: Sequence[Regret], fits: Sequence[SeriesFit]) -> Grid:
         Field("ci95", "±", "{:.2%}".format, optional=True),
         Field("cells", "Cells", str),
         Field("infeasible", "No plan", str, optional=True),
-        *map(Field, ("wedc", "best_wedc")),
+        Field("wedc", "WEDC", _FIXED),
+        Field("best_wedc", "Best WEDC", _FIXED),
     ]
     note = (
         "Regret is how much more a plan made with the model costs, once moved to real levels, "
-        "than the best plan on the measured levels. The errors are those of compression time."
+        "than the best plan on the measured levels, averaged over cells of users. The errors are "
+        "those of compression time."
     )
+    if any(row.get("infeasible") for row in rows):
+        note += " No plan counts the cells in which the model's levels miss a deadline or a floor."
     return Grid("regret", "What a wrong model costs", fields, rows, note)

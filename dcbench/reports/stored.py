@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dcbench.fitting.result import SeriesFit
+from dcbench.fitting.store import MEASUREMENTS_FILE
+from dcbench.folder import REGRET_FOLDER, plan_path
 from dcbench.regret.result import Regret
 from jcora.errors import warn
 from jcora.files import StrPath
@@ -13,9 +15,7 @@ from jcora.reading.documents import read_document
 
 def stored_plans(folder: StrPath) -> list[Plan]:
     """The continuous plan and the deployable one, where they exist."""
-    paths = [
-        path for name in ("plan.json", "plan-levels.json") if (path := Path(folder, name)).exists()
-    ]
+    paths = [path for levels in (False, True) if (path := plan_path(folder, levels)).exists()]
     _warn_if_older(paths, folder, "optimize")
     return [read_document(path, Plan) for path in paths]
 
@@ -23,14 +23,15 @@ def stored_plans(folder: StrPath) -> list[Plan]:
 def stored_regrets(folder: StrPath, fits: Sequence[SeriesFit]) -> list[Regret]:
     """The regrets of these series."""
     names = {(fit.algo, fit.input) for fit in fits}
-    found = {p: read_document(p, Regret) for p in sorted(Path(folder, "regret").glob("*.json"))}
+    paths = sorted(Path(folder, REGRET_FOLDER).glob("*.json"))
+    found = {path: read_document(path, Regret) for path in paths}
     found = {path: one for path, one in found.items() if (one.algo, one.input) in names}
     _warn_if_older(list(found), folder, "regret")
     return list(found.values())
 
 
 def _warn_if_older(paths: list[Path], folder: StrPath, command: str) -> None:
-    measurements = Path(folder, "measurements.csv")
+    measurements = Path(folder, MEASUREMENTS_FILE)
     measured_at = measurements.stat().st_mtime if measurements.exists() else 0
     if older := [path.name for path in paths if path.stat().st_mtime < measured_at - 2]:
         warn(

@@ -51,8 +51,8 @@ def write_report(
     as in ``report-points.csv``.
     """
     report, target = Report(list(fits), plans, regrets), Path(path)
-    if not report.fits:
-        raise InputError("There is no fit to report. Run `dcbench measure` first.")
+    if not (report.fits or report.plans):
+        raise InputError("There is no fit or plan to report. Run `dcbench measure` first.")
     files = FORMATS[report_format(format, path)](report)
     write_atomic(target, files.pop(""))
     if target.is_file() and not target.is_symlink():  # nothing belongs beside /dev/stdout

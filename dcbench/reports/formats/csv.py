@@ -9,8 +9,9 @@ from dcbench.text import printable, to_cell
 
 
 def csv_files(report: Report) -> dict[str, str]:
-    """The table of models takes the report's own name, and the others go beside it."""
-    return {"" if t.key == "models" else f"-{t.key}": _table(t) for t in report.tables()}
+    """The table of models, or else of plans, takes the report's name; the others go beside it."""
+    main = "models" if report.fits else "plans"
+    return {"" if t.key == main else f"-{t.key}": _table(t) for t in report.tables()}
 
 
 def _table(table: Grid) -> str:

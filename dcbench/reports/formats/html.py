@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from dcbench.fitting import notation
 from dcbench.fitting.result import CURVE_TITLES, CurveName, SeriesFit
 from dcbench.fitting.verdict import judge
-from dcbench.reports import fit_tables, plan_tables
+from dcbench.reports import fit_tables, measurement_tables, plan_tables
 from dcbench.reports.charts import Chart, lay_out
 from dcbench.reports.content import TITLE, Report
 from dcbench.reports.frontier import Frontier, frontier_figure, frontiers
@@ -55,11 +55,13 @@ def html_page(report: Report) -> str:
         longest_bars=_longest_bars(fits),
         frontiers=[_frontier(frontier, several) for frontier in found[:_FRONTIERS]],
         frontiers_left_out=len(found[_FRONTIERS:]),
+        by_codec=fit_tables.codec_table(fits),
         regret=plan_tables.regret_table(report.regrets, fits),
         held_out=fit_tables.held_out_table(fits),
-        series=fit_tables.series_table(fits),
-        machines=fit_tables.machine_table(fits),
+        series=measurement_tables.series_table(fits),
+        machines=measurement_tables.machine_table(fits),
         plans=plan_tables.plan_table(report.plans),
+        limits=plan_tables.limit_table(report.plans),
         users=[table for table in plan_tables.user_tables(report.plans) if table.rows],
     )
 
@@ -74,7 +76,9 @@ def _card(fit: SeriesFit, anchor: str, several_machines: bool) -> _Card:
         fit=fit,
         charts=list(map(lay_out, panels_of(fit))) if len(fit.measured.points) > 1 else [],
         models=replace(models, rows=[row for row in models.rows if "formula" in row]),
-        points=_without(fit_tables.point_table([fit]), "algo", "" if fit.pooled else "input"),
+        points=_without(
+            measurement_tables.point_table([fit]), "algo", "" if fit.pooled else "input"
+        ),
     )
 
 

@@ -43,9 +43,10 @@ def latex_document(report: Report) -> str:
 def _character(char: str) -> str:
     if char in _TEXT or char.isascii():
         return _TEXT.get(char, char)
-    letter, *marks = unicodedata.normalize("NFD", char)
-    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    parts = unicodedata.normalize("NFD", char)
+    letter, marks = parts[0], parts[1:]
+    if letter.isascii() and letter.isalpha() and marks in _ACCENTS:
+        return f"\\{_ACCENTS[marks]}{{{letter}}}"
     return f"{{[U+{ord(char):04X}]}}"  # pdflatex has no font for it, and would stop
 
 
