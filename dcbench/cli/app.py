@@ -10,7 +10,7 @@ import typer
 
 from dcbench.cli import output
 from dcbench.version import __version__
-from jcora.errors import Error, InputError, Notice
+from jcora.errors import Error, Infeasible, InputError, Notice
 
 # Each module has a function, or a group of subcommands, of its own name. It imports nothing
 # heavy at its top, so that --help stays quick.
@@ -80,7 +80,9 @@ def main(arguments: list[str] | None = None) -> None:
             app(args=arguments, prog_name="dcbench")
         except (Error, OSError) as error:
             output.error(str(error))
-            sys.exit(2 if isinstance(error, InputError) else 1)
+            sys.exit(
+                2 if isinstance(error, InputError) else 3 if isinstance(error, Infeasible) else 1
+            )
         except MemoryError:
             output.error("Out of memory. Use a smaller input, or close other programs.")
             sys.exit(1)

@@ -1,11 +1,69 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    import jcora
+    from jcora.reading.codecs import Resolver
 
 DEFAULT_DIR = Path("dcbench-results")
 
 Dir = Annotated[Path, typer.Option("--dir", metavar="FOLDER", help="The results folder.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Scenario = Annotated[
+    Path | None,
+    typer.Argument(metavar="[SCENARIO]", help="A TOML or JSON file. By default, ten random users."),
+]
+Gammas = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--gamma",
+        metavar="G",
+        help="The devices' codec: a γ file, a bundled name such as gzip-canterbury, or "
+        "ALGO[:INPUT] from the results folder. May repeat.",
+    ),
+]
+FogGammas = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--fog-gamma", metavar="G", help="The codec that the fog recompresses with. May repeat."
+    ),
+]
+ClockHz = Annotated[
+    float | None,
+    typer.Option("--clock-hz", metavar="HZ", help="The clock at which it was timed, as in 3.2e9."),
+]
+CyclesPerBit = Annotated[
+    float | None,
+    typer.Option(
+        "--cycles-per-bit", metavar="K", help="κ itself: the slowest level's cycles per input bit."
+    ),
+]
+
+
+def scenario_from(
+    path: Path | None, gammas: list[str] | None, fog_gammas: list[str] | None, folder: Path
+) -> "jcora.Scenario":
+    """The scenario at ``path``, with the flags' codecs in place of its top-level ones."""
+    import functools
+
+    from jcora import load_gamma, load_scenario
+
+    @functools.cache
+    def results() -> "Resolver":
+        from dcbench.fitting import results_resolver
+
+        return results_resolver(folder)
+
+    def resolve(name: str) -> "jcora.Gamma | None":
+        return results()(name)  # a scenario that names no result never loads the fitting code
+
+    scenario = load_scenario(path, resolver=resolve)
+    user, fog = (
+        [load_gamma(name, resolver=resolve) for name in dict.fromkeys(names or ())]
+        for names in (gammas, fog_gammas)
+    )
+    return scenario.with_codecs(user, fog)

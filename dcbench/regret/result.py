@@ -24,6 +24,9 @@ class Regret(Record):
     algo: str
     input: str
     cells: int
+    """How many cells the means are over."""
+    infeasible: int = 0
+    """Cells that were left out, since no choice of levels gives them a plan."""
     best_wedc: float
     models: dict[str, ModelRegret | None]
     """``None`` for a model that could not be fitted."""

@@ -13,6 +13,10 @@ class InputError(Error, ValueError):
     """A file, name or value is wrong, and the user can correct it."""
 
 
+class Infeasible(Error):
+    """The work needs a plan, and the scenario has none. ``solve`` gives a status instead."""
+
+
 class Notice(UserWarning):
     """The work went on, but the user should know something."""
 

@@ -36,6 +36,11 @@ class UserPlan(Record):
     energy_j: float
     wedc: float
 
+    @property
+    def power_w(self) -> float | None:
+        """The transmit power."""
+        return self.power_w_per_hz and self.power_w_per_hz * (self.bandwidth_hz or 0)
+
 
 class Limits(Record):
     """What holds a plan back."""

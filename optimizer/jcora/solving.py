@@ -74,7 +74,7 @@ def _solve(scenarios: list[Scenario], solver: str | None, knobs: Knobs) -> list[
         groups.setdefault(solver or ("exact" if menus["fog_codec"] else "jcora"), []).append(index)
     plans: dict[int, Plan] = {}
     for name, members in groups.items():
-        run = find_solver(name, knobs.measured_levels).run
+        run = find_solver(name, knobs.measured_levels)
         for first in range(0, len(members), _CHUNK):
             chunk = members[first : first + _CHUNK]
             started = time.perf_counter()

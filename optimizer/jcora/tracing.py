@@ -10,7 +10,7 @@ from jcora.errors import InputError, unknown
 from jcora.scenario import Scenario
 from jcora.solvers.fast import FastSolver
 from jcora.solvers.knobs import Knobs
-from jcora.solvers.registry import HEURISTICS
+from jcora.solvers.registry import HEURISTICS, module_of
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def trace(
         raise unknown("solver to trace", solver, HEURISTICS)
     if not 0 <= wedc < math.inf:
         raise InputError(f"The target cost is {wedc}. Give a finite number, 0 or more.")
-    module, knobs = HEURISTICS[solver], Knobs(points=points, lambda_step=lambda_step, steps=steps)
+    module, knobs = module_of(solver), Knobs(points=points, lambda_step=lambda_step, steps=steps)
     with np.errstate(all="ignore"):
         needs = Needs(FastSolver(module.make_test, True).problem([scenario], knobs))
         needs.update(np.full(len(needs.local_cost), wedc))

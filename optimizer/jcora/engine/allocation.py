@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jcora.engine.arrays import TINY, Array, take
-from jcora.engine.needs import CLOUD, FOG, LOCAL, RECOMPRESS, Needs
+from jcora.engine.needs import CLOUD, FOG, RECOMPRESS, Needs
 from jcora.engine.offloading import Operation, least_cost
 from jcora.engine.problem import Cell
 from jcora.engine.recompression import fog_codecs
@@ -34,7 +34,7 @@ def operate(needs: Needs, choice: Choice) -> tuple[Operation, Array]:
 
 
 class Alone(NamedTuple):
-    """Each user with the whole cell to itself, by mode (fog, cloud, recompress), user and option."""
+    """Each user with the whole cell to itself, by mode, user and option."""
 
     bound: Array
     delay: Array
@@ -48,7 +48,7 @@ def alone(needs: Needs) -> Alone:
     if problem.fog is None:
         usable[RECOMPRESS] = False
     else:
-        usable[RECOMPRESS] &= problem.fog.usable.any(axis=1)[:, None]
+        usable[RECOMPRESS] &= problem.fog.usable.any(axis=1, keepdims=True)
         everyone = np.arange(len(fog_option))[:, None]
         fog = fog_codecs(problem, everyone, np.arange(problem.fog.usable.shape[1]))
         clock = np.maximum(problem.users.fog_capacity[everyone], TINY)
@@ -108,10 +108,3 @@ def use_idle_capacity(needs: Needs, solo: Alone, cell: Cell, choice: Choice) -> 
                 break
             movers = movers[: count * 3 // 4]
     return choice
-
-
-def modes_of(needs: Needs, choice: Choice) -> Array:
-    """The mode of every user in the batch."""
-    modes = np.full(len(needs.local_cost), LOCAL)
-    modes[choice.users] = choice.mode
-    return modes

@@ -32,7 +32,7 @@ class Leaves(NamedTuple):
 def best_leaves(
     costs: Array, offset: Array, cutoff: float, effort: Effort, stop_at: float
 ) -> Leaves:
-    """Search ``costs`` (user × option × price), added to ``offset``, for values up to ``cutoff``."""
+    """Search ``offset`` + ``costs`` (user × option × price) for values up to ``cutoff``."""
     count, options, prices = costs.shape
     least = costs.min(axis=1)
     base = offset + least.sum(axis=0)

@@ -38,11 +38,6 @@ class Packing(NamedTuple):
     bound: float
 
 
-def spectrum(x: Array, y: Array, axis: int = -1) -> tuple[Array, Array]:
-    """The load of the vectors along ``axis``, and the angle at which it is reached."""
-    return load_of((x * x).sum(axis), (y * y).sum(axis), (x * y).sum(axis))
-
-
 def load_of(xx: Array, yy: Array, xy: Array) -> tuple[Array, Array]:
     """The larger eigenvalue of [[xx, xy], [xy, yy]], and its eigenvector's angle."""
     return (xx + yy + np.hypot(xx - yy, 2 * xy)) / 2, np.arctan2(2 * xy, xx - yy) / 2
@@ -94,8 +89,8 @@ class Menu:
 
     def realise(self, options: Array) -> tuple[Array, float, float]:
         """A choice's best sampled vectors, their load, and an estimate of its true angle."""
-        vectors = self.vectors[:, np.arange(len(options)), options]
-        loads, angles = spectrum(*vectors, axis=0)
+        x, y = vectors = self.vectors[:, np.arange(len(options)), options]
+        loads, angles = load_of((x * x).sum(axis=0), (y * y).sum(axis=0), (x * y).sum(axis=0))
         best = loads.argmin()
         angle = np.interp(0, np.maximum.accumulate(self.angles - angles), self.angles)
         return vectors[:, :, best], float(loads[best]), float(angle)
@@ -126,7 +121,7 @@ def pack(menu: Menu, thorough: bool, precision: float, stop_at: float) -> Packin
 
 def _price_grid(menu: Menu) -> Array:
     """Angles all round, and ever closer to the best Lagrangian bound as users grow many."""
-    grid = angles = np.linspace(*AXES, 13)
+    grid = angles = np.linspace(AXES[0], AXES[1], 13)
     for _ in range(math.ceil(math.log(menu.vectors.shape[1], 4))):
         peak = int(menu.floor(angles).min(axis=1).sum(axis=0).argmax())
         angles = np.linspace(angles[max(peak - 1, 0)], angles[min(peak + 1, len(angles) - 1)], 9)

@@ -92,9 +92,8 @@ def build_problem(
     *,
     recompress: bool = False,
     measured_levels: bool = False,
-    uncompressed: bool = True,
 ) -> Problem:
-    """Lay out ``scenarios``. ``uncompressed`` adds no compression to the measured levels."""
+    """Lay out ``scenarios``. Among measured levels, no compression is always an option."""
     cells, start = [], 0
     for scenario in scenarios:
         users = users_of(scenario, measured_levels)
@@ -107,14 +106,15 @@ def build_problem(
 
     def device_options(menu: tuple[Gamma, ...], floor: float | None) -> list[Option]:
         options = listing(menu, floor, False)
-        plain = measured_levels and (uncompressed or not any(gamma.levels for gamma in menu))
-        return [UNCOMPRESSED, *options] if plain else options
+        return [UNCOMPRESSED, *options] if measured_levels else options
 
     device = _codecs(everyone, "user_codec", device_options, arrays.bits)
     device.usable[arrays.max_bandwidth <= 0] = False
     fog = None
     if recompress:
-        fog = _codecs(everyone, "fog_codec", lambda *key: listing(*key, True), arrays.bits)
+        fog = _codecs(
+            everyone, "fog_codec", lambda menu, floor: listing(menu, floor, True), arrays.bits
+        )
     return Problem(cells, arrays, device, fog, measured_levels)
 
 

@@ -12,7 +12,7 @@ from jcora.solvers.knobs import Knobs
 
 
 def make_test(knobs: Knobs) -> Test:
-    angles = np.linspace(*AXES, 7)
+    angles = np.linspace(AXES[0], AXES[1], 7)
 
     def test(demand: Demand, thorough: bool) -> Verdict:
         nonlocal angles
@@ -45,13 +45,13 @@ def make_test(knobs: Knobs) -> Test:
 
 def _pair_vectors(demand: Demand, usable: Array, angles: Array) -> Array:
     """w for each pair of a device option and a fog option, as 2 × user × pair × angle."""
-    index = row, option, fog_option, angle = np.nonzero(usable[..., None] & (angles > 0))
+    row, option, fog_option, angle = np.nonzero(usable[..., None] & (angles > 0))
     users, capacity = demand.users[row], demand.capacity
     price = np.tan(angles[angle]) ** 2 * capacity[0] / capacity[1]
     fog = fog_codecs(demand.needs.problem, users, fog_option)
     rates = np.array(priced_rates(demand, users, option, fog, price))
     vectors = np.full((2, *usable.shape, len(angles)), UNUSABLE)
-    vectors[:, *index] = np.minimum(np.sqrt(rates / capacity), UNUSABLE)
+    vectors[:, row, option, fog_option, angle] = np.minimum(np.sqrt(rates / capacity), UNUSABLE)
     return vectors.reshape(2, len(usable), -1, len(angles))
 
 

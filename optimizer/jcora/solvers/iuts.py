@@ -85,7 +85,7 @@ def _repair(demand: Demand, stage: FirstStage, modes: Array, price: float) -> Ch
             return choose(demand, modes, shares_of(vectors[:, everyone, modes], capacity))
         if not load < previous * (1 - 1e-6):
             return None
-        previous = load
+        previous = float(load)
         if (modes == RECOMPRESS).any():
             price = max(math.tan(angle) ** 2 * capacity[0, 0] / capacity[1, 0] / 1e3, _LEAST_PRICE)
         changes = (terms - current[:, :, None]).reshape(3, -1)

@@ -9,6 +9,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import cvxpy as cp
+import numpy as np
+
 from jcora.errors import Error
 from jcora.evaluator import costs_of
 from jcora.gamma import Curve, Gamma
@@ -83,8 +86,6 @@ def _total(*terms: tuple[float, Any]) -> Any:
 
 
 def _solved(objective: Any, constraints: list[Any]) -> bool:
-    import cvxpy as cp
-
     problem = cp.Problem(cp.Minimize(objective), constraints)
     for options in ({}, {"max_step_fraction": 0.8}, {"equilibrate_enable": False}):
         try:
@@ -95,9 +96,11 @@ def _solved(objective: Any, constraints: list[Any]) -> bool:
     return False  # it stalls only where the feasible set is a sliver
 
 
-def _local(user: User) -> Decisions | None:
-    import cvxpy as cp
+def _value(variable: Any) -> float:
+    return float(variable.value)
 
+
+def _local(user: User) -> Decisions | None:
     slowest, fastest = user.cycles / user.deadline_s / 1e9, user.max_clock_hz / 1e9
     if slowest > fastest:
         return None
@@ -106,7 +109,7 @@ def _local(user: User) -> Decisions | None:
     cost = _total((user.delay_weight * cycles, clock**-1), (drain * cycles, clock**2))
     if not _solved(clock if cost is None else cost, [clock >= slowest, clock <= fastest]):
         raise Error("CVXPY failed on a user's local program. Use the solver jcora.")
-    return {"mode": "local", "clock_hz": min(max(float(clock.value), slowest), fastest) * 1e9}
+    return {"mode": "local", "clock_hz": min(max(_value(clock), slowest), fastest) * 1e9}
 
 
 def _offload(user: User, system: System, mode: str, wedc: float) -> Decisions | None:
@@ -117,8 +120,6 @@ def _offload(user: User, system: System, mode: str, wedc: float) -> Decisions | 
 
 def _program(user: User, system: System, index: int, mode: str, wedc: float) -> Decisions | None:
     """The least fog clock, or backhaul rate, with which one codec meets ``wedc``."""
-    import cvxpy as cp
-
     gamma: Gamma = user.user_codec[index]
     own, movable = user.cycles * user.local_share, user.cycles * (1 - user.local_share)
     capacity = system.fog_capacity_hz / 1e9 if mode == "fog" else system.backhaul_bps / 1e6
@@ -177,14 +178,14 @@ def _program(user: User, system: System, index: int, mode: str, wedc: float) -> 
             constraints.append(gamma.quality.term(top) * scaled**gamma.quality.gamma2 <= room)
     if not _solved(share, constraints):
         return None
-    bandwidth = min(float(band.value) * 1e6, widest)
-    given = float(share.value) * (1e9 if mode == "fog" else 1e6)
+    bandwidth = min(_value(band) * 1e6, widest)
+    given = _value(share) * (1e9 if mode == "fog" else 1e6)
     decisions = {
         "mode": mode,
-        "clock_hz": min(float(clock.value) * 1e9, user.max_clock_hz),
-        "ratio": min(max(float(scaled.value) * top, gamma.ratio_min), top),
+        "clock_hz": min(_value(clock) * 1e9, user.max_clock_hz),
+        "ratio": min(max(_value(scaled) * top, gamma.ratio_min), top),
         "bandwidth_hz": bandwidth,
-        "power_w_per_hz": min(float(power.value) / 1e6, user.max_power_w / bandwidth),
+        "power_w_per_hz": min(_value(power) / 1e6, user.max_power_w / bandwidth),
         "fog_clock_hz" if mode == "fog" else "backhaul_bps": given,
         "algo": gamma.algo,
         "codec_index": index,
@@ -195,9 +196,6 @@ def _program(user: User, system: System, index: int, mode: str, wedc: float) -> 
 
 def _knapsack(needs: list[list[Decisions | None]], system: System) -> list[Decisions] | None:
     """One of each user's two decisions, with the spare capacity handed out in proportion."""
-    import cvxpy as cp
-    import numpy as np
-
     if not needs:
         return []
     resources = (("fog_clock_hz", system.fog_capacity_hz), ("backhaul_bps", system.backhaul_bps))

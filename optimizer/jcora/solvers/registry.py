@@ -1,40 +1,36 @@
-"""The solvers by name."""
+"""The solvers by name. Each is imported when asked for, before its clock starts."""
 
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from types import ModuleType
-from typing import NamedTuple
 
 from jcora.errors import InputError, unknown
 from jcora.scenario import Scenario
-from jcora.solvers import baselines, exact, iuts, osts, pla, reference
 from jcora.solvers.answers import Answer
 from jcora.solvers.fast import FastSolver
 from jcora.solvers.knobs import Knobs
 
+Solver = Callable[[Sequence[Scenario], Knobs], list[Answer]]
 
-class Solver(NamedTuple):
-    run: Callable[[Sequence[Scenario], Knobs], list[Answer]]
-    takes_levels: bool = False
-
-
-HEURISTICS: dict[str, ModuleType] = {"pla": pla, "osts": osts, "iuts": iuts}
-_SOLVERS = {
-    "jcora": Solver(FastSolver(), takes_levels=True),
-    **{name: Solver(FastSolver(module.make_test, True)) for name, module in HEURISTICS.items()},
-    "exact": Solver(FastSolver(exact.make_test), takes_levels=True),
-    "reference": Solver(reference.solve),
-}
-_BASELINES = {"local": Solver(baselines.all_local), "sdr": Solver(baselines.sdr)}
-
-SOLVERS = tuple(_SOLVERS)
+HEURISTICS = ("pla", "osts", "iuts")
+"""Modules with ``make_test`` and ``trace``. Any other solver's module has ``solve``."""
+SOLVERS = ("jcora", *HEURISTICS, "exact", "reference")
 """The solvers' names. The baselines ``local`` and ``sdr`` are accepted too."""
+_BASELINES = ("local", "sdr")
+
+
+def module_of(name: str) -> ModuleType:
+    """The module of the solver called ``name``."""
+    return import_module(f"jcora.solvers.{name}")
 
 
 def find_solver(name: str, measured_levels: bool) -> Solver:
     """The solver or baseline called ``name``."""
-    solver = _SOLVERS.get(name) or _BASELINES.get(name)
-    if solver is None:
-        raise unknown("solver", name, [*_SOLVERS, *_BASELINES])
-    if measured_levels and not solver.takes_levels:
+    if name not in SOLVERS + _BASELINES:
+        raise unknown("solver", name, SOLVERS + _BASELINES)
+    if name in ("jcora", "exact"):
+        return FastSolver(module_of(name).make_test if name == "exact" else None)
+    if measured_levels:
         raise InputError(f"{name} does not plan on measured levels. Choose jcora or exact.")
-    return solver
+    module = module_of(name)
+    return FastSolver(module.make_test, heuristic=True) if name in HEURISTICS else module.solve

@@ -1,4 +1,4 @@
-"""The two baselines that are not JCORA on a changed scenario: all local, and the SDR scheme.
+"""The SDR baseline.
 
 The paper only outlines the semidefinite relaxation of Du et al., so this is a reconstruction. It
 does not compress. Sharing the fog and the backhaul equally makes each cost quadratic in the mode
@@ -9,6 +9,7 @@ and device settings, with the backhaul still split equally.
 import warnings
 from collections.abc import Sequence
 
+import cvxpy as cp
 import numpy as np
 
 from jcora.engine.allocation import fill, operate
@@ -18,9 +19,8 @@ from jcora.engine.needs import CLOUD, FOG, LOCAL, Demand, Needs
 from jcora.engine.problem import build_problem
 from jcora.engine.search import Bracket, Choice, Verdict, choose, narrow, run_searches
 from jcora.errors import InputError
-from jcora.scenario import Scenario, User
+from jcora.scenario import Scenario
 from jcora.solvers.answers import Answer, user_plans
-from jcora.solvers.diagnosis import name_users
 from jcora.solvers.knobs import Knobs
 from jcora.transforms import without_compression
 
@@ -28,25 +28,7 @@ _DRAWS = 100
 _MOST_SDR_USERS = 100
 
 
-def all_local(scenarios: Sequence[Scenario], knobs: Knobs) -> list[Answer]:
-    """Every user runs everything itself."""
-    needs = Needs(build_problem(scenarios))
-    cells = needs.problem.cells
-    nobody = Choice(*np.zeros((6, 0), dtype=int))
-    late = [np.isinf(needs.local_cost[cell.span]).nonzero()[0].tolist() for cell in cells]
-    plans = user_plans(needs, [None if users else nobody for users in late])
-    return [
-        Answer(cell.users, plan, None, _cannot(cell.users, users))
-        for cell, plan, users in zip(cells, plans, late, strict=True)
-    ]
-
-
-def _cannot(users: Sequence[User], late: list[int]) -> tuple[str, ...]:
-    return (f"The deadline of {name_users(users, late)} cannot be met locally.",) if late else ()
-
-
-def sdr(scenarios: Sequence[Scenario], knobs: Knobs) -> list[Answer]:
-    """The semidefinite relaxation baseline."""
+def solve(scenarios: Sequence[Scenario], knobs: Knobs) -> list[Answer]:
     return [_sdr(without_compression(scenario)) for scenario in scenarios]
 
 
@@ -81,8 +63,6 @@ def _sdr(scenario: Scenario) -> Answer:
 
 def _relax(needs: Needs) -> Array:
     """Each user's relaxed bits for (fog, cloud)."""
-    import cvxpy as cp
-
     users, devices = needs.problem.users, needs.devices
     count, can = len(users.bits), needs.problem.device.usable[:, 0]
     best, quick = settings_at(devices, devices.thriftiest), settings_at(devices, devices.fastest)
@@ -124,7 +104,7 @@ def _relax(needs: Needs) -> Array:
         cp.Problem(cp.Minimize(cp.max(cost)), constraints).solve(cp.SCS, eps=1e-4, max_iters=5000)
     if lifted.value is None:
         return np.zeros((count, 2))
-    return np.stack([fog.value, cloud.value], axis=1).clip(0, 1)
+    return lifted.value[:-1, -1].reshape(2, count).T.clip(0, 1)
 
 
 def _share_fog(needs: Needs, choice: Choice, equal_cost: float) -> None:
