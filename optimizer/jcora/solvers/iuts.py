@@ -4,6 +4,9 @@ The iteration runs in the paper's units, GHz and Mbit/s, on which its step sizes
 """
 
 import math
+from collections.abc import Iterator
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,21 +21,41 @@ from jcora.solvers.knobs import Knobs
 _SHARE_STEP = 0.1
 _LEAST_PRICE = 1e-9  # at a price of exactly 0, recompression would ask for endless backhaul
 _OUT_OF_REACH = 1e6
+_ROUND_EVERY = 50
+
+
+class _Step(NamedTuple):
+    """One iteration. The totals and the bound are in GHz and Mbit/s."""
+
+    shares: Array
+    price: float
+    fog: float
+    backhaul: float
+    least_fog: float
+    """The Lagrangian bound at this price."""
 
 
 def make_test(knobs: Knobs) -> Test:
     def test(demand: Demand, thorough: bool) -> Verdict:
-        stage = FirstStage(demand)
-        shares, history = _iterate(demand, stage, knobs)
-        price = float(history[len(history) // 2 :, 0].mean())
-        return Verdict(_repair(demand, stage, shares.argmax(axis=1), price))
+        stage, prices = FirstStage(demand), []
+        for step in _iterate(demand, stage, knobs):
+            if step.least_fog * 1e9 > demand.cell.system.fog_capacity_hz:
+                break
+            prices.append(step.price)
+            if len(prices) % _ROUND_EVERY == 0 or len(prices) == knobs.steps or knobs.expired:
+                settled = fmean(prices[len(prices) // 2 :])
+                choice = _repair(demand, stage, step.shares.argmax(axis=1), settled)
+                if choice is not None or knobs.expired:
+                    return Verdict(choice)
+        return Verdict()
 
     return test
 
 
 def trace(demand: Demand, knobs: Knobs) -> tuple[float, dict[str, Array]]:
     """The relaxed problem's fog capacity at the last step, and the totals at every step."""
-    price, fog_ghz, backhaul_mbps = _iterate(demand, FirstStage(demand), knobs)[1].T
+    steps = _iterate(demand, FirstStage(demand), knobs)
+    price, fog_ghz, backhaul_mbps = np.array([step[1:4] for step in steps]).T
     return fog_ghz[-1] * 1e9 if fog_ghz[-1] < _OUT_OF_REACH else math.inf, {
         "step": np.arange(1, len(price) + 1),
         "lambda": price,
@@ -41,25 +64,23 @@ def trace(demand: Demand, knobs: Knobs) -> tuple[float, dict[str, Array]]:
     }
 
 
-def _iterate(demand: Demand, stage: FirstStage, knobs: Knobs) -> tuple[Array, Array]:
-    """The final mode shares, and a row of λ, total fog and total backhaul for each step."""
+def _iterate(demand: Demand, stage: FirstStage, knobs: Knobs) -> Iterator[_Step]:
     fog, backhaul = use = np.zeros((2, len(demand.users), 3))
     fog[:, FOG], backhaul[:, CLOUD] = demand.least / [[1e9], [1e6]]
     limit = demand.cell.system.backhaul_bps / 1e6
-    price, shares, history = 1.0, np.full(fog.shape, 1 / 3), []
+    price, shares = 1.0, np.full(fog.shape, 1 / 3)
     for step in range(1, knobs.steps + 1):
         fog_hz, backhaul_bps = stage.shares(price)
         fog[:, RECOMPRESS], backhaul[:, RECOMPRESS] = fog_hz / 1e9, backhaul_bps / 1e6
-        barred = np.isinf(fog + backhaul)
-        gradient = np.where(barred, 1e3 * _OUT_OF_REACH * (1 + price), fog + price * backhaul)
-        gradient -= gradient.min(axis=1, keepdims=True)
-        shares = project_on_simplex(shares - _SHARE_STEP * gradient)
-        totals = (np.minimum(use, 10 * _OUT_OF_REACH) * shares).sum(axis=(1, 2))
-        history.append((price, *totals))
+        gradient = np.fmin(fog + price * backhaul, 1e3 * _OUT_OF_REACH * (1 + price))
+        least = gradient.min(axis=1, keepdims=True)
+        shares = project_on_simplex(shares - _SHARE_STEP * (gradient - least))
+        # Near λ = 0 recompression asks for endless backhaul, which would fling λ out for good.
+        # More than `cloud` takes is never of use, so no more than that is counted.
+        np.minimum(backhaul[:, RECOMPRESS], backhaul[:, CLOUD], out=backhaul[:, RECOMPRESS])
+        totals = (np.minimum(use, 10 * _OUT_OF_REACH) * shares).sum(axis=(1, 2)).tolist()
+        yield _Step(shares, price, totals[0], totals[1], float(least.sum()) - price * limit)
         price = max(price + (totals[1] - limit) / math.sqrt(step), _LEAST_PRICE)
-        if knobs.expired:
-            break
-    return shares, np.array(history)
 
 
 def project_on_simplex(points: Array) -> Array:
