@@ -31,6 +31,7 @@ class Grid(NamedTuple):
     lines: Iterator[Line]
     delimiter: str = ""
     sheet: str | None = None
+    by_words: bool = False
 
 
 def is_workbook(data: bytes) -> bool:
@@ -47,8 +48,8 @@ def grids(content: str | bytes, source: str) -> Iterator[Grid]:
     text = decode(content, source) if isinstance(content, bytes) else content
     for delimiter in ",;\t|":
         yield Grid(_filled(_delimited(text, delimiter, source), source), delimiter)
-    for gap in (r"\s{2,}", r"\s+"):
-        yield Grid(_filled(_aligned(text, gap), source), " ")
+    yield Grid(_filled(_aligned(text, r"\s{2,}"), source), " ")
+    yield Grid(_filled(_aligned(text, r"\s+"), source), " ", by_words=True)
 
 
 def _filled(lines: Iterable[tuple[int, list[Any]]], source: str) -> Iterator[Line]:

@@ -10,6 +10,7 @@ from jcora.reading.units import find_unit
 
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]\W*", re.DOTALL)
 _BREAK = re.compile(r"[\s_,/:-]+(?:(?i:in)[\s_]+)?|(?=%)|(?<=[a-z])(?=[A-Z])", re.ASCII)
+_FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _MAX_CHARACTERS = 200
 
 
@@ -89,7 +90,7 @@ class Matcher:
     def match(self, headers: Sequence[str]) -> dict[str, list[Match]]:
         """The places of each column that is present, the closest spelling first."""
         found: dict[str, list[Match]] = {}
-        for position, header in enumerate(headers):
+        for position, header in enumerate(text.translate(_FULL_WIDTH) for text in headers):
             if claims := self._mapped_to(header, position) or self._spelled_as(header, position):
                 name = min(claims, key=lambda name: claims[name].rank)
                 found.setdefault(name, []).append(claims[name])

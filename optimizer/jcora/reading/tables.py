@@ -207,7 +207,7 @@ def _is_rule(cells: list[Cell]) -> bool:
 
 def _with_units(header: Line, below: Line) -> Line | None:
     """The header joined with the row below it, if that row holds nothing but units."""
-    units = [_as_text(cell).strip("()[]") for cell in below[1]]
+    units = [_as_text(cell).strip("()[]-–—") for cell in below[1]]
     known = [find_unit(unit) for unit in units]
     if len(units) > len(header[1]) or not all(known):
         return None
@@ -215,6 +215,14 @@ def _with_units(header: Line, below: Line) -> Line | None:
         return None
     pairs = itertools.zip_longest(header[1], units)
     return header[0], [f"{name} ({unit})" if unit else name for name, unit in pairs]
+
+
+def _is_delimited(header: Line, body: list[Line], grid: Grid) -> bool:
+    """Whether the grid has real columns. Uneven spaces between words only look like them."""
+    if grid.delimiter != " ":
+        return True
+    spaced = any(" " in _as_text(cell) for _, cells in body for cell in cells)
+    return not grid.by_words and not spaced and any(len(c) == len(header[1]) for _, c in body)
 
 
 def parse_table(
@@ -235,6 +243,8 @@ def parse_table(
     matcher = Matcher(columns, mapping)
     found: list[tuple[int, int, list[Line], Grid]] = []
     faults: list[InputError] = []
+    if not content.strip():
+        raise NoTable(f"{source} is empty. Check that it is the right file.")
     for grid in grids(content, source):
         try:
             head = list(itertools.islice(grid.lines, MAX_TITLE_ROWS + 1))
@@ -249,6 +259,12 @@ def parse_table(
     if not found:
         names = ", ".join(column.name for column in columns[:8])
         raise NoTable(f"{source} has no header with any of the columns {names}. Add one.")
+    # Cutting at every space is the last resort: each word of a longer header may be an alias.
+    if any(
+        score > 1 and _is_delimited(head[at], head[at + 1 :], grid)
+        for score, at, head, grid in found
+    ):
+        found = [candidate for candidate in found if not candidate[3].by_words]
     score, at, head, grid = max(found, key=lambda candidate: candidate[0])
     top, body = head[at], head[at + 1 :]
     if body and (joined := _with_units(top, body[0])):

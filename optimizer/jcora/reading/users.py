@@ -67,5 +67,6 @@ def _user(row: Row, columns: list[Column], codec: Callable[[str], Gamma]) -> Use
         return User(**values)
     except ValidationError as error:
         finding = error.errors()[0]
-        at = str(finding["loc"][0]) if finding["loc"] else None
+        position = "distance_m" if "distance_m" in row.table else "path_loss_db"
+        at = str(finding["loc"][0]) if finding["loc"] else position
         raise row.error(at, problem("the value", finding)) from None

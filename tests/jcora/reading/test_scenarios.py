@@ -83,7 +83,8 @@ def test_a_users_table_converts_units_and_leaves_gaps_to_the_defaults():
     [
         ("distance_m,cycles\n100,2e9\n-5,2e9", "row 3, column 'distance_m'.*above 0"),
         ("distance_m,cycles\n100,", "row 2, column 'cycles'.*missing"),
-        ("distance_m,path_loss_db,cycles\n100,90,2e9", "row 2: .*not both"),
+        ("distance_m,path_loss_db,cycles\n100,90,2e9", "row 2, .*not both"),
+        ("distance_m,cycles\n,2e9", "row 2, column 'distance_m': Give"),
         ("distance_m,cycles,user_codec\n100,2e9,paper-gzp", "row 2.*Did you mean 'paper-gzip'"),
         ("name,cycles\na,2e9", "no column distance_m"),
         ("distance_m,cycles\n", "needs a user"),
@@ -120,6 +121,8 @@ def test_a_misspelt_column_draws_a_warning():
         ("[system]\nbackhaul_bps = '20 Mbps'", "SI units"),
         ("[system]\nbackhaul_bps = 20 Mbps", "line 2.*SI units"),
         ("[system]\ncloud_delay_s = 0,2", "decimal point"),
+        ("[user_defaults]\ndelay_weight = 1/3", "Work the number out"),
+        ("```toml\n[system]\n```", "backticks"),
         ("users = “u.csv”", "straight quotes"),
         ('users = "C:\\data\\users.csv"', "forward slashes"),
         ("[user_defaults]\nlocal_share = 10", "at most 1"),

@@ -66,6 +66,14 @@ VARIANTS = {
     "gzip,2.335,2400,65.144\nxz,3.1,50000,1049",
     "a row of units": "algo,ratio,compression time,output_bytes\n,,µs,\n"
     "gzip,2.335,2400,65144\nxz,3.1,50000,1049000",
+    "dashes for no unit": "algo,ratio,compression time,output_bytes\n-,-,ms,-\n"
+    "gzip,2.335,2.4,65144\nxz,3.1,50,1049000",
+    "full-width brackets": "algo,ratio,Compression time （ms）,output_bytes\n"
+    "gzip,2.335,2.4,65144\nxz,3.1,50,1049000",
+    "words that are aliases": "Codec speed class\tRatio\tCompression time (ms)\tCompressed size\talgo\t"
+    "Compression level\tCompression flags\n-\t2.335\t2.4\t65144\tgzip\n-\t3.1\t50\t1049000\txz",
+    "uneven spaces": "algo  ratio  compress_s output_bytes\ngzip  2.335  0.0024 65144\n"
+    "xz  3.1 0.05  1049000",
     "units in cells": HEADER + "gzip,2.335x,2.4 ms,65144 B\nxz,3.1x,0.05s,1.049 MB",
     "markdown": "| algo | ratio | compress_s | output_bytes |\n|:--|--:|--:|--:|\n"
     "| gzip | 2.335 | 0.0024 | 65144 |\n| xz | 3.1 | 0.05 | 1049000 |",
@@ -96,6 +104,7 @@ def test_a_variant_gives_the_clean_result(variant):
         ("ratio,compression time (weeks)\n2,1", "'weeks' is not a known unit of time"),
         ("ratio,compressed size (Mb)\n2,1", "bits or bytes"),
         (HEADER + BODY + "Total,5.435,0.0524,1114144", "row 4: 'Total' looks like a summary"),
+        (b" \n", "is empty"),
         (b"PK\x03\x04 and then nothing", "not a readable .xlsx"),
         (workbook(s=[["ratio"], ["=1+1"]]), "sheet 's', row 2, column 'ratio': '=1"),
         (workbook(s=[["ratio"], [datetime.date(2024, 3, 2)]]), "'2024-03-02.*not a finite"),
