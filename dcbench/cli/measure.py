@@ -127,9 +127,8 @@ def show_measurements(series: Sequence["Series"], *, each_level: bool = False) -
         headers = ("codec", "input", "ratio", "compress ms", "rounds", "within")
         output.table(headers, [_summary(one) for one in series], align="ll")
         output.say()
-    for name, conversion in {one.input: one.conversion for one in series}.items():
-        if conversion:
-            output.say(f"Converted {name}: {conversion}.")
+    for name, conversion in {one.input: one.conversion for one in series if one.conversion}.items():
+        output.say(f"Converted {name}: {conversion}.")
     if corpora := dict.fromkeys(one.corpus for one in series if one.corpus):
         output.say(f"Corpus: {', '.join(corpora)}")
     machine = _overall(series)

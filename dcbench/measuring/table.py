@@ -109,5 +109,5 @@ def _rewritten(table: Table, new_rows: list[list[Any]]) -> bytes:
         + [row.cells[at] if at < len(row.cells) else "" for at in extra]
         for row in table.rows
     )
-    header = [*HEADERS, *(table.headers[at] for at in extra)]
+    header = [*HEADERS, *(table.headers[at] or f"column {at + 1}" for at in extra)]
     return _as_csv([header, *old_rows, *(row + [""] * len(extra) for row in new_rows)])

@@ -61,7 +61,7 @@ class Kernel(Sysfs):
 
     def boot(self):
         """Make the tree, with settings that someone has tuned away from every default."""
-        driver, count = self.driver, 2 * max(2, os.cpu_count())
+        driver, count = self.driver, max(4, (os.cpu_count() + 1) & ~1)
         for cpu in range(count):
             policy = f"cpufreq/policy{0 if driver.shared_policy else cpu}"
             self.put(f"cpu{cpu}/topology/thread_siblings_list", f"{cpu & ~1}-{cpu | 1}")
@@ -87,12 +87,14 @@ class Kernel(Sysfs):
         for switch in set(driver.switches) - {"policy"}:
             self.put(switch, int(switch not in INTEL or driver.turbo_forbidden))
         (self.root / f"cpufreq/policy{count}/scaling_governor").mkdir(parents=True)  # inactive
+        self._saved.write_text(json.dumps(self.requests))
         self.apply()
         return self
 
     def put(self, name, value):
-        (self.root / name).parent.mkdir(parents=True, exist_ok=True)
-        (self.root / name).write_text(f"{value}\n")
+        if self.get(name) != str(value):
+            (self.root / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.root / name).write_text(f"{value}\n")
 
     def get(self, name):
         return super().read(name)
