@@ -42,12 +42,15 @@ def export(
 
     from dcbench.fitting import export_gamma, find_fit
     from dcbench.fitting.notation import number
+    from dcbench.fitting.store import refuse_to_replace_results
     from jcora.files import write_atomic
 
+    path = path or folder / "gamma.json"
+    refuse_to_replace_results(path, folder)
     fit = find_fit(folder, algo, input, machine)
     gamma = export_gamma(fit, clock_hz=clock_hz, cycles_per_bit=cycles_per_bit)
     document = gamma.model_dump(exclude=set() if gamma.decompress else {"decompress"})
-    written = write_atomic(path or folder / "gamma.json", json.dumps(document, indent=2) + "\n")
+    written = write_atomic(path, json.dumps(document, indent=2) + "\n")
     if as_json:
         output.print_json(document)
     clock = gamma.provenance.get("clock_hz")
@@ -57,7 +60,7 @@ def export(
         f"{len(gamma.levels)} levels with ratios from {number(gamma.ratio_min)} to "
         f"{number(gamma.ratio_max)}; κ = {number(gamma.cycles_per_bit)} cycles per bit"
         + (f" at {number(clock / 1e9, 3)} GHz ({source})." if clock else "."),
-        stderr=as_json,
+        stderr=as_json or not written.is_file() or written.is_symlink(),  # as in -o /dev/stdout
     )
     for found in fit.diagnostics:
         if (found.code, found.curve) == ("poor_transfer", "compress"):

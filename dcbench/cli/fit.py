@@ -69,7 +69,7 @@ def fit(
     from dcbench.fitting.store import FitsFile
     from dcbench.importers import read_results
 
-    if not files and any((column, sizes, input_bytes, algo, input, machine)):
+    if not files and any((column, sizes, input_bytes is not None, algo, input, machine)):
         raise InputError("Those options describe a FILE. Name one, or leave them out.")
     if not files and not folder.is_dir():
         raise InputError(

@@ -33,12 +33,32 @@ def diagnose_models(
     found = {name: fit for name, fit in fits.items() if fit}
     if missing := [name for name in fits if name not in found]:
         yield _diagnostic("not_identifiable", curve, _too_few_ratios(algo, sample, missing))
-    if found and not _has_trend(sample, found.values(), exact=curve == "quality"):
+    if not found:
+        return
+    power = found.get("power")
+    if (
+        sample.inputs
+        and power
+        and (power.cv_rmse or 0) > 1.1 * (constant := constant_cv_rmse(sample))
+    ):
+        yield _diagnostic(
+            "poor_transfer",
+            curve,
+            f"on inputs left out, the pooled power curve misses by {error(power.cv_rmse)} and a "
+            f"constant by only {error(constant)}. The ratio does not predict it across these "
+            "inputs: pool only similar ones, or plan with --measured-levels.",
+        )
+    noise = 0 if curve == "quality" else sample.ci95.max() or _DIFFERENT * sample.y.mean()
+    wide = bool(np.ptp(sample.y) > 6 * noise)
+    if not _has_trend(sample, found.values(), wide):
         yield _diagnostic(
             "no_trend",
             curve,
-            f"no trend beyond the noise. A constant {sample.y.mean():.3g} describes it about as "
-            "well, so do not read anything into the parameters.",
+            "no trend that a model can follow. The points differ, but no curve of the ratio is "
+            "clearly better than a constant, so plan with --measured-levels."
+            if wide
+            else f"no trend beyond the noise. A constant {sample.y.mean():.3g} describes it about "
+            "as well, so do not read anything into the parameters.",
         )
         return
     for name, fit in found.items():
@@ -50,15 +70,6 @@ def diagnose_models(
                 curve,
                 "the 95% interval of γ2 is open-ended. Measure more levels where the curve bends.",
             )
-    power = found.get("power")
-    if sample.inputs and power and (power.cv_rmse or 0) > (constant := constant_cv_rmse(sample)):
-        yield _diagnostic(
-            "poor_transfer",
-            curve,
-            f"on inputs left out, the pooled power curve misses by {error(power.cv_rmse)} and a "
-            f"constant by only {error(constant)}. The ratio does not predict it across these "
-            "inputs: pool only similar ones, or plan with --measured-levels.",
-        )
 
 
 def diagnose_levels(sample: Sample, quality: Array | None) -> Iterator[Diagnostic]:
@@ -111,16 +122,14 @@ def _too_few_ratios(algo: str, sample: Sample, models: list[str]) -> str:
     )
 
 
-def _has_trend(sample: Sample, fits: Iterable[Model], *, exact: bool) -> bool:
+def _has_trend(sample: Sample, fits: Iterable[Model], wide: bool) -> bool:
     """Whether the points' intervals differ, and some model does clearly better than a constant.
 
     An F test decides, but it is blind on three or four points. So it is also enough that a model
-    halves the constant's error where the points spread far beyond their noise.
+    halves the constant's error where the points' spread is ``wide`` beside their noise.
     """
     if (sample.y - sample.ci95).max() <= (sample.y + sample.ci95).min():
         return False
-    noise = 0 if exact else sample.ci95.max() or _DIFFERENT * sample.y.mean()
-    wide = np.ptp(sample.y) > 6 * noise
     for fit in fits:
         added, freedom = len(fit.PARAMETERS) - 1, len(sample.y) - len(fit.PARAMETERS)
         gain = sample.y.var() / max(fit.rmse**2, 1e-30) - 1

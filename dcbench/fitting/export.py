@@ -1,6 +1,5 @@
 """From a fit to the γ file that the optimizer reads."""
 
-import math
 from collections import defaultdict
 from statistics import fmean, harmonic_mean
 from typing import Any
@@ -11,6 +10,8 @@ from dcbench.series import Point
 from dcbench.version import __version__
 from jcora.errors import InputError, warn
 from jcora.gamma import Curve, Gamma, Level
+
+_LARGEST = 1e15
 
 
 def export_gamma(
@@ -79,8 +80,8 @@ def _scale(
 ) -> tuple[float, dict[str, Any]]:
     """κ, and the provenance of the clock behind it."""
     for flag, value in (("--clock-hz", clock_hz), ("--cycles-per-bit", cycles_per_bit)):
-        if value is not None and not (math.isfinite(value) and value > 0):
-            raise InputError(f"{flag} must be a positive number, not {value:g}.")
+        if value is not None and not 0 < value <= _LARGEST:
+            raise InputError(f"{flag} must be a positive number up to {_LARGEST:g}, not {value:g}.")
     if clock_hz and cycles_per_bit:
         raise InputError("Give --clock-hz or --cycles-per-bit, not both.")
     if cycles_per_bit:
@@ -101,7 +102,7 @@ def _scale(
         warn(f"A clock of {clock:g} Hz looks like the wrong unit: 3.2 GHz is 3.2e9.")
     source = "given at export" if clock_hz else machine.clock_source
     kappa = largest_time_s(fit.measured) / (8 * size) * clock
-    if not math.isfinite(kappa):
+    if kappa > 1e100:
         raise InputError(f"A clock of {clock:g} Hz is out of range: 3.2 GHz is 3.2e9.")
     return kappa, {"clock_hz": clock, "clock_source": source}
 

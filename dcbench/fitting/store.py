@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Literal, NoReturn
@@ -41,6 +42,13 @@ def save_fits(fits: Iterable[SeriesFit], folder: StrPath) -> Path:
 def to_json(document: FitsFile) -> str:
     """The document as strict JSON, in ASCII so that any file's name survives."""
     return json.dumps(document.model_dump(), allow_nan=False, separators=(",", ":")) + "\n"
+
+
+def refuse_to_replace_results(path: StrPath, folder: StrPath) -> None:
+    """Refuse an output ``path`` that is the folder's own measurements or fits."""
+    for name in (FITS_FILE, MEASUREMENTS_FILE):
+        if os.path.realpath(path) == os.path.realpath(Path(folder, name)):
+            raise InputError(f"{path} is where the results are kept. Name another file with -o.")
 
 
 def has_results(folder: StrPath) -> bool:
@@ -97,8 +105,7 @@ def results_resolver(folder: StrPath) -> Callable[[str], Gamma | None]:
 
 def _generations(folder: StrPath) -> Iterator[list[SeriesFit]]:
     """The stored fits and those of the measurements, the newer first and only when needed."""
-    path, measured = Path(folder, FITS_FILE), _measurements(folder)
-    stored = read_document(path, FitsFile) if path.exists() else FitsFile(series=())
+    stored, measured = _stored(folder), _measurements(folder)
     if not measured or set(map(_digest, measured)) == set(stored.measurements_seen):
         if stored.series:
             yield list(stored.series)
@@ -112,6 +119,14 @@ def _generations(folder: StrPath) -> Iterator[list[SeriesFit]]:
     yield fit(measured)
     if others := [one for one in stored.series if one not in own]:
         yield others
+
+
+def _stored(folder: StrPath) -> FitsFile:
+    path = Path(folder, FITS_FILE)
+    try:
+        return read_document(path, FitsFile) if path.exists() else FitsFile(series=())
+    except InputError as error:
+        raise InputError(f"{error} Or run `dcbench fit` again, which replaces it.") from None
 
 
 def _measurements(folder: StrPath) -> list[Series]:

@@ -131,4 +131,4 @@ def _savings(plan: Plan) -> Iterator[str]:
         elif other < plan.wedc:
             yield f"{name.capitalize()} beats it by {1 - other / plan.wedc:.1%}."
         else:
-            yield f"It saves {1 - plan.wedc / other:.1%} on {name}."
+            yield f"It costs {1 - plan.wedc / other:.1%} less than {name}."

@@ -61,10 +61,11 @@ def draw_curves(axes: Axes, panel: Panel) -> None:
 
 def _draw_residuals(axes: Axes, panel: Panel) -> None:
     axes.axhline(0, color=INK, linewidth=0.6)
-    for name, misses in panel.residuals.items():
+    for name, misses in reversed(panel.residuals.items()):  # so that the power model is on top
         style = MODEL_LOOKS[name]
         axes.plot(panel.sample.ratios, misses, style.marker, color=style.color, markersize=3)
     axes.set_ylabel("residual")
+    axes.margins(y=0.15)
 
 
 @styled()

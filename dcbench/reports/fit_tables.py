@@ -75,8 +75,8 @@ def error_table(fits: Sequence[SeriesFit], curve: CurveName) -> Grid:
     return Grid(f"{curve}-errors", f"{CURVE_TITLES[curve]} time: errors", fields, rows, note)
 
 
-def model_table(fits: Sequence[SeriesFit]) -> Grid:
-    """Every fitted curve with its parameters. In CSV it also has the errors, and unfitted rows."""
+def model_table(fits: Sequence[SeriesFit], *, unfitted: bool = False) -> Grid:
+    """Every fitted curve with its parameters; with ``unfitted``, an empty row for the others."""
     rows = []
     for fit in fits:
         entries: list[tuple[CurveName, str, Model | None, bool | None]] = [
@@ -92,13 +92,14 @@ def model_table(fits: Sequence[SeriesFit]) -> Grid:
             if isinstance(model, PowerFit):
                 low, high = model.gamma2_ci95
                 row |= {"interval": interval(model), "gamma2_low": low, "gamma2_high": high}
-            rows.append(row)
+            if model or unfitted:
+                rows.append(row)
     fields = [
         *name_fields(fits),
         Field("curve", "Curve"),
         Field("model", "Model", bold=lambda row: bool(row["best"])),
-        Field("formula", "Formula"),
-        Field("interval", "γ2, 95%", str, optional=True),
+        Field("formula", "Formula", in_csv=False),
+        Field("interval", "γ2, 95%", str, optional=True, in_csv=False),
         *map(Field, ("best", "rmse", "cv_rmse")),
         Field("aicc", "AICc", lambda aicc: f"{aicc:.1f}", optional=True),
         *map(Field, (*_PARAMETERS, "gamma2_low", "gamma2_high")),

@@ -13,6 +13,8 @@ from dcbench.fitting.result import SeriesFit, largest_time_s, timed_bytes
 from dcbench.reports.panels import RATIO_LABEL
 from dcbench.reports.style import COLOURS, GREY, INK, label, look, new_figure, styled
 
+_LABELLED = 16  # with more unbeaten settings than this, their levels would overlap
+
 
 class Choice(NamedTuple):
     """One setting of one codec."""
@@ -97,6 +99,11 @@ def frontier_figure(frontier: Frontier) -> Figure:
     for lossy, name, dashes in ((False, "frontier", "-"), (True, "lossy frontier", "--")):
         steps = [choice for choice in best if choice.lossy == lossy]
         draw(steps, name, ls=dashes, color=INK, linewidth=0.8, drawstyle="steps-pre")
+    if len(best) <= _LABELLED:
+        for choice in (choice for choice in best if choice.level is not None):
+            text, place = label(str(choice.level), 8), (choice.ratio, choice.time)
+            axes.annotate(text, place, (3, -8), textcoords="offset points", fontsize=6.5)
+    axes.margins(0.06)
 
     ratios = [choice.ratio for choice in frontier.choices]
     times = [choice.time for choice in frontier.choices]

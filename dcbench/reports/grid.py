@@ -43,6 +43,7 @@ class Field:
     bold: Callable[[Row], bool] | None = None
     optional: bool = False
     """Whether readers are spared the column when no row has a value."""
+    in_csv: bool = True
 
 
 @dataclass(frozen=True)
@@ -89,5 +90,10 @@ def _cell(column: Field, row: Row) -> Cell:
 
 
 def scaled(unit: float, digits: int = 3) -> Callable[[float], str]:
-    """Show a value in multiples of ``unit``."""
-    return lambda value: number(value / unit, digits)
+    """Show a value in multiples of ``unit``, with the trailing zeros that line a column up."""
+
+    def show(value: float) -> str:
+        padded = f"{value / unit:#.{digits}g}"
+        return number(value / unit, digits) if "e" in padded else padded.rstrip(".")
+
+    return show

@@ -48,7 +48,7 @@ def point_table(fits: Sequence[SeriesFit]) -> Grid:
     fields = [
         *name_fields(fits),
         Field("level", "Level", str, optional=True),
-        Field("ratio", "Ratio", lambda ratio: number(ratio, 5)),
+        Field("ratio", "Ratio", scaled(1, 5)),
         Field("compress_s", "Compress (ms)", scaled(1e-3, 4)),
         Field("compress_ci95_s", "±", scaled(1e-3, 2), optional=True),
         Field("decompress_s", "Decompress (ms)", scaled(1e-3, 4), optional=True),

@@ -4,22 +4,26 @@ import csv
 import io
 
 from dcbench.reports.content import Report
+from dcbench.reports.fit_tables import model_table
 from dcbench.reports.grid import Grid
+from dcbench.reports.plan_tables import plan_table
 from dcbench.text import printable, to_cell
 
 
 def csv_files(report: Report) -> dict[str, str]:
     """The table of models, or else of plans, takes the report's name; the others go beside it."""
-    main = "models" if report.fits else "plans"
-    return {"" if t.key == main else f"-{t.key}": _table(t) for t in report.tables()}
+    main = model_table(report.fits, unfitted=True) if report.fits else plan_table(report.plans)
+    others = {f"-{table.key}": table for table in report.tables() if table.key != main.key}
+    return {ending: _table(table) for ending, table in ({"": main} | others).items()}
 
 
 def _table(table: Grid) -> str:
-    keys = [field.key for field in table.fields if field.key != "interval"]
+    keys = [field.key for field in table.fields if field.in_csv]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     text.write(",".join(keys) + "\n")
     for row in table.rows:
         values = map(row.get, keys)
         writer.writerow(to_cell(printable(v)) if isinstance(v, str) else v for v in values)
-    return text.getvalue()
+    # Without the byte-order mark, a spreadsheet garbles names in other scripts.
+    return ("" if text.getvalue().isascii() else "\ufeff") + text.getvalue()

@@ -68,14 +68,13 @@ def html_page(report: Report) -> str:
 
 def _card(fit: SeriesFit, anchor: str, several_machines: bool) -> _Card:
     where = f" @ {fit.measured.machine.name}" if several_machines else ""
-    models = _without(fit_tables.model_table([fit]), "algo", "input")
     return _Card(
         anchor=anchor,
         name=fit.name + where,
         input=fit.input + where,
         fit=fit,
         charts=list(map(lay_out, panels_of(fit))) if len(fit.measured.points) > 1 else [],
-        models=replace(models, rows=[row for row in models.rows if "formula" in row]),
+        models=_without(fit_tables.model_table([fit]), "algo", "input"),
         points=_without(
             measurement_tables.point_table([fit]), "algo", "" if fit.pooled else "input"
         ),

@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+
+import jcora
+from dcbench.fitting import export_gamma, fit, select_fit
+from dcbench.series import Machine
+from jcora import InputError, Notice
+from support.curves import RATIOS, TIMES, fitted, lossy_series, series
+
+NO_CLOCK = Machine(name="theirs")
+
+
+def test_cycles_from_the_file_are_the_measured_time_by_the_clock():
+    found = fitted(input_sha256="abc", corpus="builtin")
+    gamma = export_gamma(found)
+    cycles = gamma.cycles_per_bit * 8 * 150_000
+    assert [cycles * level.compress for level in gamma.levels] == pytest.approx(
+        [time * 3e9 for time in TIMES]
+    )
+    assert cycles * gamma.decompress.cost(2.5) == pytest.approx(0.001 / 2.5 * 3e9)
+    assert gamma.compress.cost(2.7) == pytest.approx(found.compress.power.predict(2.7))
+    assert (gamma.ratio_min, gamma.ratio_max) == pytest.approx((RATIOS[0], RATIOS[-1]))
+    assert gamma.quality is None
+    assert {"input_sha256": "abc", "corpus": "builtin"}.items() <= gamma.provenance.items()
+
+
+def test_a_level_keeps_its_ratio_to_the_last_bit():
+    ratios = np.random.default_rng(0).uniform(2, 4, 40).tolist()
+    assert [level.ratio for level in export_gamma(fitted(ratios, ratios)).levels] == ratios
+
+
+def test_flags_replace_the_clock_or_kappa():
+    found = fitted()
+    halved = export_gamma(found, clock_hz=1.5e9)
+    assert halved.cycles_per_bit == pytest.approx(export_gamma(found).cycles_per_bit / 2)
+    assert export_gamma(found, cycles_per_bit=50).cycles_per_bit == 50
+
+
+@pytest.mark.parametrize(
+    ("fields", "options", "remedy"),
+    [
+        ({"machine": NO_CLOCK}, {}, "--clock-hz .* or --cycles-per-bit"),
+        ({"input_bytes": None}, {"clock_hz": 3e9}, "--input-bytes"),
+        ({}, {"clock_hz": 3e9, "cycles_per_bit": 5}, "not both"),
+        ({}, {"clock_hz": float("nan")}, "positive number"),
+        ({}, {"cycles_per_bit": -1}, "positive number"),
+        ({}, {"cycles_per_bit": 1e308}, "--cycles-per-bit"),
+    ],
+)
+def test_a_missing_or_impossible_scale_is_refused(fields, options, remedy):
+    with pytest.raises(InputError, match=remedy):
+        export_gamma(fitted(**fields), **options)
+
+
+def test_a_clock_in_gigahertz_draws_a_warning():
+    with pytest.warns(Notice, match="wrong unit"):
+        export_gamma(fitted(), clock_hz=3.2)
+
+
+def test_without_a_power_fit_the_cost_is_flat_and_still_plans():
+    with pytest.warns(Notice, match="exported flat"):
+        gamma = export_gamma(fitted([3.31, 3.52, 3.52], [0.008, 0.01, 0.009]))
+    assert gamma.compress.cost(3.31) == gamma.compress.cost(3.52) == pytest.approx(0.9)
+    assert len(gamma.levels) == 3
+    plan = jcora.solve(jcora.Scenario(user_codec=gamma))
+    assert {round(user.ratio, 3) for user in plan.users if user.ratio} == {3.52}
+
+
+def test_without_decompression_it_says_where_the_file_can_serve():
+    with pytest.warns(Notice, match="only as a fog codec"):
+        assert export_gamma(fitted(points={"decompress_s": None})).decompress is None
+
+
+def test_quality_goes_with_the_curve_and_the_levels():
+    gamma = export_gamma(fit([lossy_series()])[0])
+    assert gamma.quality.quality(20) == pytest.approx(1.05 - 0.03 * 20**0.6)
+    assert gamma.levels[0].quality == pytest.approx(1.05 - 0.03 * 5**0.6)
+
+
+@pytest.mark.filterwarnings("ignore::jcora.errors.Notice")
+def test_unfitted_quality_is_the_worst_measured():
+    gamma = export_gamma(fitted([5, 20], [2, 1], points={"ssim": [0.99, 0.8]}))
+    assert gamma.quality.quality(5) == 0.8
+
+
+def test_repeats_of_a_level_are_averaged():
+    found = fitted([2, 2, 3, 4, 5], [1, 3, 3, 3.5, 4], points={"level": [1, 1, 2, 3, 4]})
+    assert [(level.level, level.compress) for level in export_gamma(found).levels[:2]] == [
+        (1, 0.5),
+        (2, 0.75),
+    ]
+
+
+@pytest.fixture(scope="module")
+def fits():
+    two_ratios = ([3.31, 3.52], [1, 1])
+    return fit(
+        [
+            series(*two_ratios, algo="bz2", input="small"),
+            series(algo="bz2", input="joined"),
+            series(input="small"),
+            series(input="joined"),
+            series(input="huge", input_bytes=10**9),
+            series(algo="lzma/xz", input="small"),
+            series(algo="lzma/xz", input="joined"),
+        ]
+    )
+
+
+def test_a_bare_codec_takes_the_input_that_all_share(fits):
+    assert {select_fit(fits, algo).input for algo in ("gzip", "BZ2", "xz")} == {"joined"}
+
+
+def test_with_no_name_a_series_with_a_power_curve_is_taken(fits):
+    assert select_fit(fits[:2]).input == "joined"
+    assert select_fit(fits, input="small").compress.power
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [(("gzp",), "Did you mean 'gzip'"), (("bz2", "huge"), "Choose from: joined, small")],
+)
+def test_an_unknown_name_suggests_others(fits, names, message):
+    with pytest.raises(InputError, match=message):
+        select_fit(fits, *names)

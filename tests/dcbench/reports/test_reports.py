@@ -1,0 +1,288 @@
+import csv
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from markdown_it import MarkdownIt
+
+import jcora
+from dcbench.fitting import export_gamma, fit, save_fits
+from dcbench.folder import plan_path, regret_path
+from dcbench.regret.result import ModelRegret, Regret
+from dcbench.reports import write_figures, write_report
+from dcbench.reports.charts import lay_out
+from dcbench.reports.frontier import frontiers
+from dcbench.reports.panels import panels_of
+from support.curves import MACHINE, RATIOS, TIMES, fitted, lossy_series, series
+
+FOLDER = Path("dcbench-results")
+NAME = r"=1+1 <script>alert(1)</script> \input{x} $a_b^2$ 50% #&~ *b* [l](u) | `c` é 漢"
+REGRET = Regret(
+    algo="gzip",
+    input="text",
+    cells=20,
+    best_wedc=0.5,
+    models={
+        "power": ModelRegret(wedc=0.5006, excess=0.0012, ci95=0.0003),
+        "linear": ModelRegret(wedc=0.65, excess=0.3, ci95=0.1, infeasible=2),
+        "exponential": None,
+    },
+)
+
+
+class Page(HTMLParser):
+    """A page's text, tags, addresses and table rows."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.text, self.tags, self.addresses, self.ids, self.rows = "", [], [], set(), []
+        self.in_cell = False
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.addresses += [value for key, value in attributes if key in ("src", "href")]
+        self.ids |= {value for key, value in attributes if key == "id"}
+        if tag == "tr":
+            self.rows.append([])
+        if tag in ("td", "th"):
+            self.in_cell = True
+            self.rows[-1].append("")
+
+    def handle_endtag(self, tag):
+        self.in_cell &= tag not in ("td", "th")
+
+    def handle_data(self, data):
+        self.text += data
+        if self.in_cell:
+            self.rows[-1][-1] += data
+
+
+def written(fits, suffix, **options):
+    return write_report(fits, f"report.{suffix}", **options).read_text(encoding="utf-8")
+
+
+def rendered(markdown):
+    return Page(MarkdownIt("commonmark").enable(["table", "strikethrough"]).render(markdown))
+
+
+def csv_rows(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def fits():
+    bz2 = series([3.31, 3.52, 3.52], [0.01, 0.0101, 0.0102], algo="bz2")
+    return fit([series(precision_percent=1.5, corpus="builtin"), bz2, lossy_series(input="photo")])
+
+
+@pytest.fixture(scope="module")
+def plans(fits):
+    scenario = jcora.Scenario(user_codec=export_gamma(fits[0]))
+    found = (jcora.solve(scenario, measured_levels=levels) for levels in (False, True))
+    return [jcora.explain(scenario, plan) for plan in found]
+
+
+@pytest.fixture(scope="module")
+def oddly_named():
+    machine = MACHINE.model_copy(update={"name": NAME, "details": {NAME: NAME}})
+    levels = {"level": [f"{NAME}{n}" for n in range(8)]}
+    return fit([series(algo=NAME, input=NAME + "\n\x1b[2J", machine=machine, points=levels)])
+
+
+def test_the_page_leads_with_the_finding_and_has_every_part(fits, plans):
+    page = Page(written(fits, "html", plans=plans, regrets=[REGRET]))
+    parts = [
+        "The power model fits compression time best on 2 of 2 series",
+        "±1.5%",
+        "Corpus: builtin",
+        f"deployable plan holds every user's cost to {plans[1].wedc:.4f}",
+        "residual",
+        "--tile",
+        "Quality",
+        "Held-out RMSE",
+        "What a wrong model costs",
+        "Unbeaten on text",
+        "3 GHz (pinned)",
+        "What limits the plan",
+    ]
+    at = 0
+    for part in parts:
+        at = page.text.index(part, at)
+
+
+def test_the_page_needs_nothing_else_and_its_links_lead_somewhere(fits, plans):
+    page = Page(written(fits, "html", plans=plans, regrets=[REGRET]))
+    assert "script" not in page.tags
+    assert all(a.startswith("data:") or a.removeprefix("#") in page.ids for a in page.addresses)
+
+
+@pytest.mark.parametrize("suffix", ["html", "md"])
+def test_regret_stands_beside_rmse_and_plans_beside_baselines(fits, plans, suffix):
+    text = written(fits, suffix, plans=plans, regrets=[REGRET])
+    rows = (Page if suffix == "html" else rendered)(text).rows
+    linear, plan = fits[0].compress.linear, plans[1]
+    errors = [f"{linear.rmse:.4f}", f"{linear.cv_rmse:.4f}"]
+    assert ["gzip", "text", "linear", *errors, "30.00%"] in [row[:6] for row in rows]
+    costs = (plan.wedc, plan.lower_bound, plan.baselines.local, plan.baselines.no_compression)
+    assert ["deployable", "jcora", "optimal", *(f"{c:.4f}" for c in costs)] in [r[:7] for r in rows]
+    user = next(user for user in plan.users if user.level)
+    assert any(f"gzip level {user.level}" in row for row in rows)
+
+
+def test_an_infeasible_plan_says_why(fits):
+    user = jcora.User(distance_m=500, cycles=1e12)
+    plan = jcora.solve(jcora.Scenario(users=[user]))
+    assert (
+        f"There is no continuous plan. {plan.reasons[0]}"
+        in Page(written(fits, "html", plans=[plan])).text
+    )
+
+
+def test_a_printed_formula_gives_the_fitted_curve(fits):
+    formula = re.search(r"`(.*?)·ω\^(.*?) \+ (.*?)`", written(fits, "md"))
+    gamma1, gamma2, gamma3 = map(float, formula.groups())
+    expected = fits[0].compress.power.predict(2.8)
+    assert gamma1 * 2.8**gamma2 + gamma3 == pytest.approx(expected, rel=1e-3)
+
+
+def test_csv_has_the_values_in_full(fits, plans):
+    write_report(fits, "report.csv", plans=plans)
+    power, *rest = csv_rows("report.csv")
+    assert float(power["gamma1"]) == fits[0].compress.power.gamma1
+    assert float(power["cv_rmse"]) == fits[0].compress.power.cv_rmse
+    assert next(row for row in rest if row["algo"] == "bz2")["rmse"] == ""
+    assert [float(row["compress_s"]) for row in csv_rows("report-points.csv")[:8]] == list(TIMES)
+    assert [float(row["wedc"]) for row in csv_rows("report-plans.csv")] == [p.wedc for p in plans]
+
+
+def test_names_stay_text_in_html_and_markdown(oddly_named):
+    for page in (Page(written(oddly_named, "html")), rendered(written(oddly_named, "md"))):
+        assert ["name", NAME] in page.rows
+        assert NAME + r"\n\x1b[2J" in page.text
+        assert "script" not in page.tags
+        assert "u" not in page.addresses
+
+
+def test_names_stay_text_in_a_spreadsheet(oddly_named):
+    write_report(oddly_named, "report.csv")
+    cells = [c for path in Path().glob("*.csv") for row in csv_rows(path) for c in row.values()]
+    assert f"'{NAME}" in cells
+    assert not any(cell.startswith("=") or "\x1b" in cell for cell in cells)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles_with_any_name(fits, plans, oddly_named):
+    pooled = fit([series(), series(input="b", input_bytes=140_000)], pool=True)
+    source = written([*fits, *oddly_named, *pooled], "tex", plans=plans, regrets=[REGRET])
+    assert source.isascii()
+    assert r"\input" not in source
+    run = subprocess.run(
+        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "report.tex"],
+        capture_output=True,
+    )
+    assert run.returncode == 0, run.stdout[-1000:]
+
+
+def test_figures_come_in_each_format_with_safe_names(oddly_named):
+    paths = write_figures(oddly_named, "figures", ["png", "SVG", "pdf"])
+    assert sorted(paths) == sorted(Path("figures").iterdir())
+    assert len(paths) == 3 * 4  # two of RMSE bars, the frontier and the curves
+    starts = {".png": b"\x89PNG", ".pdf": b"%PDF", ".svg": b"<?xml"}
+    assert all(path.read_bytes().startswith(starts[path.suffix]) for path in paths)
+    curves = next(path for path in paths if path.match("fit-*.svg"))
+    assert "=1+1 <script>" in "".join(ElementTree.parse(curves).getroot().itertext())
+
+
+def test_series_whose_names_make_one_file_name_get_two_figures():
+    twins = fit(series([2, 3], [1, 2], input=name) for name in ("a/b", "a b"))
+    assert len({path for path in write_figures(twins, ".", ["svg"]) if path.match("fit-*")}) == 2
+
+
+def test_a_chart_puts_points_where_its_ticks_say(fits):
+    chart = lay_out(panels_of(fits[0])[0])
+    x, y, *_ = chart.points()[3]
+    for axis, place, value in ((chart.x, x, RATIOS[3]), (chart.y, y, TIMES[3] / max(TIMES))):
+        (first, low), *_, (last, high) = ((at, float(text)) for at, text in axis.ticks(5))
+        assert low + (place - first) / (last - first) * (high - low) == pytest.approx(
+            value, abs=0.002
+        )
+
+
+def test_the_frontier_is_what_nothing_beats(fits):
+    (frontier,) = frontiers(fits)
+    unbeaten = [
+        one
+        for one in frontier.choices
+        if not any(
+            o != one and o.ratio >= one.ratio and o.time <= one.time for o in frontier.choices
+        )
+    ]
+    assert set(frontier.best()) == set(unbeaten)
+    assert frontier.best()[0].time == pytest.approx(TIMES[0] / 150_000 * 1e9)
+
+
+def test_frontiers_do_not_mix_machines_or_pools_of_other_inputs():
+    other = MACHINE.model_copy(update={"name": "other"})
+    assert len(frontiers([fitted(), fitted(algo="xz", machine=other)])) == 2
+    members = [series(algo=algo, input=f"{algo}{n}") for algo in ("gzip", "png") for n in (1, 2)]
+    assert len(frontiers(fit(members, pool=True))) == 2
+
+
+def test_hundreds_of_series_are_folded_and_all_there(fits):
+    many = [
+        fits[0].model_copy(update={"algo": f"codec{n // 2}", "input": f"file{n % 2}"})
+        for n in range(200)
+    ]
+    html = written(many, "html")
+    assert '<details class="series" open' not in html
+    assert html.count('<details class="series"') == 200
+    assert len(html) < 200 * 25_000
+
+
+@pytest.mark.parametrize("suffix", ["html", "md", "tex", "csv"])
+def test_a_single_point_makes_a_report(suffix):
+    assert "gzip" in written([fitted([2], [1], input_bytes=None)], suffix)
+
+
+def test_the_command_picks_up_plans_and_regrets(cli, fits, plans):
+    save_fits(fits, FOLDER)
+    jcora.save(plans[1], plan_path(FOLDER, True))
+    jcora.save(REGRET, regret_path(FOLDER, "gzip", "text"))
+    assert cli("report", "--format", "md", "--json").json["report"] == str(FOLDER / "report.md")
+    text = (FOLDER / "report.md").read_text(encoding="utf-8")
+    assert "30.00%" in text
+    assert "The deployable plan" in text
+    assert cli("report", "--algo", "jpeg", "-o", "one.md").status == 0
+    assert "30.00%" not in Path("one.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("format", ["html", "csv"])
+def test_a_plan_alone_makes_a_report(cli, format):
+    wedc = cli("optimize", "--json").json["wedc"]
+    assert cli("report", "--format", format).status == 0
+    assert f"{wedc:.4f}"[:-1] in (FOLDER / f"report.{format}").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "remedy"),
+    [
+        (["--dir", "nowhere"], 2, "dcbench measure"),
+        (["--format", "htlm"], 2, "Did you mean 'html'"),
+        (["-o", "report.pdf"], 2, "--figures pdf"),
+        (["--figures", "gif"], 2, "png"),
+        (["--algo", "gzp"], 2, "Did you mean 'gzip'"),
+        (["-o", FOLDER / "measurements.csv"], 2, "where the results are kept"),
+        (["-o", FOLDER / "fits.json" / "report.md"], 1, "Cannot write"),
+    ],
+)
+def test_mistakes_get_a_remedy(cli, fits, arguments, status, remedy):
+    save_fits(fits, FOLDER)
+    outcome = cli("report", *arguments)
+    assert outcome.status == status
+    assert remedy in outcome.err
