@@ -39,8 +39,10 @@ class Devices(NamedTuple):
     """The watts drawn flat out."""
     fastest: Array
     thriftiest: Array
-    """The two ends of the thrift z, where μ = exp(sinh z)/full_power. The scale is fine where
-    the settings change, and still reaches prices that stand for zero and infinity."""
+    """The two ends of the thrift z, where μ = sinh(sinh z)/full_power. The scale is linear where
+    costs are linear in μ, and still reaches prices that stand for infinity."""
+    corner: Array
+    """The thrift up to which the clock and the radio both run flat out."""
 
 
 class Settings(NamedTuple):
@@ -83,25 +85,31 @@ def devices_of(problem: Problem) -> Devices:
     fixed, scale, exponent = (term.ravel() for term in codecs.compress)
     low, high = codecs.low.ravel(), codecs.high.ravel()
     snr = users.max_power / users.max_bandwidth * users.gain
-    wideband = (1 + snr) * np.log1p(snr) - snr >= users.circuit_power * users.gain
+    overhead = ((1 + snr) * np.log1p(snr) - snr) / users.gain  # that makes full power the best
+    wideband = overhead >= users.circuit_power
     watts = full_power(users)
     least_joules = users.bits * np.exp(-high) * _LN2 / users.gain
     # A joule is never worth more than the weights say, and they may say zero or infinity.
     worth = np.where(users.energy_weight > 0, users.energy_weight / users.delay_weight, 0)
     dearest = np.minimum(worth, 1e12 * users.deadline / least_joules) * watts
     cheapest = np.where(dearest > 0, np.minimum(dearest, 1e-14), 1e-14)
+    radio_theta = np.where(
+        wideband,
+        (overhead - users.circuit_power) * users.max_bandwidth,
+        (users.circuit_power / overhead - 1) * users.max_power,
+    )
+    corner = watts / np.maximum(2 * users.alpha * users.max_clock**3, radio_theta)
     return Devices(
         *(users.own_cycles + fixed, scale, exponent, users.bits, low, high),
         *(users.deadline, users.delay_weight, users.energy_weight, users.alpha, users.max_clock),
         *(users.max_power, users.max_bandwidth, users.circuit_power, users.gain, wideband, watts),
-        np.arcsinh(np.log(cheapest)),
-        np.arcsinh(np.log(np.maximum(dearest, cheapest))),
+        *np.arcsinh(np.arcsinh([cheapest, np.maximum(dearest, cheapest), corner])),
     )
 
 
 def settings_at(devices: Devices, thrift: Array) -> Settings:
     """The best settings at the price that ``thrift`` stands for."""
-    price = np.exp(np.sinh(thrift)) / devices.full_power
+    price = np.sinh(np.sinh(thrift)) / devices.full_power
     theta = 1 / price
     clock = np.minimum(devices.max_clock, np.cbrt(theta / (2 * devices.alpha)))
     overhead = np.where(

@@ -40,7 +40,7 @@ class Operation(NamedTuple):
 
 def first_guess(devices: Devices) -> Point:
     """A start for when no nearby solution is known."""
-    return Point((devices.low + devices.high) / 2, np.minimum(devices.thriftiest, 1.0))
+    return Point((devices.low + devices.high) / 2, devices.thriftiest.clip(max=1.3))
 
 
 def least_share(
@@ -83,7 +83,12 @@ def least_share(
         return np.log(energy / np.maximum(joules, 1e-200)) * (spare + unspent > 0)
 
     settle_falling(
-        overspending, devices.fastest, devices.thriftiest, start.thrift, ENERGY_TOLERANCE
+        overspending,
+        devices.fastest,
+        devices.corner,
+        devices.thriftiest,
+        start.thrift,
+        ENERGY_TOLERANCE,
     )
     return point, seconds
 
@@ -107,7 +112,12 @@ def least_cost(devices: Devices, work: Work, wait: Array, pace: Array, start: Po
         return np.log(part.deadline / seconds)
 
     settle_falling(
-        earliness, devices.fastest, devices.thriftiest, start.thrift, _DEADLINE_TOLERANCE
+        earliness,
+        devices.fastest,
+        devices.corner,
+        devices.thriftiest,
+        start.thrift,
+        _DEADLINE_TOLERANCE,
     )
     cost = devices.delay_weight * delay + devices.energy_weight * energy
     multiplier = np.maximum(devices.energy_weight / price - devices.delay_weight, 0)

@@ -6,14 +6,15 @@ import numpy as np
 
 from jcora.engine.arrays import Array, clip
 
-_FIRST_SLOPE = -0.4
-_SECANT_ONLY_STEPS = 8
+_FIRST_SLOPE = -1.0
+_SECANT_ONLY_STEPS = 6
 _MOST_STEPS = 200
 
 
 def settle_falling(
     residual: Callable[[Array, Array], Array],
     low: Array,
+    corner: Array,
     high: Array,
     start: Array,
     tolerance: float,
@@ -22,28 +23,31 @@ def settle_falling(
 
     ``residual(rows, x)`` evaluates the functions numbered ``rows`` and keeps whatever it needs of
     the result: a row's last call is at its solution. Secant steps are held inside a bracket, and a
-    row leaves as soon as it is done, so that its result never depends on its neighbours.
+    row leaves as soon as it is done, so that its result never depends on its neighbours. Each
+    function is nearly flat up to its ``corner``, so no secant is drawn across that.
     """
     rows = np.arange(len(start))
     x = clip(start, low, high)
     left, right = low - 1, high + 1  # outside the range until an end has been tried
-    value = residual(rows, x)
-    slope = np.full(len(rows), _FIRST_SLOPE)
+    value = before = residual(rows, x)
+    slope = np.where(x > low, _FIRST_SLOPE, 0.0)
     for step in range(_MOST_STEPS):
         rising = value > 0
         left, right = np.where(rising, x, left), np.where(rising, right, x)
-        going = (np.abs(value) > tolerance) & (left < high) & (right > low) & (right - left > 1e-14)
+        going = (np.abs(value) > tolerance) & (left < high) & (right > low) & (right - left > 1e-15)
         remaining = np.count_nonzero(going)
         if not remaining:
             return
+        slope = np.where(rising & (x == corner), _FIRST_SLOPE, slope)
         if remaining < len(rows):
-            rows, x, value, slope = rows[going], x[going], value[going], slope[going]
+            rows, x, value, before = rows[going], x[going], value[going], before[going]
             left, right, low, high = left[going], right[going], low[going], high[going]
+            slope, corner = slope[going], corner[going]
         secant = clip(x - value / np.minimum(slope, -1e-30), low, high)
         trusted = (left < secant) & (secant < right)
         if step >= _SECANT_ONLY_STEPS and step % 2:
-            trusted[:] = False
+            trusted &= np.abs(value) < np.abs(before) / 4
         new_x = np.where(trusted, secant, clip((left + right) / 2, low, high))
-        new_value = residual(rows, new_x)
-        slope = (new_value - value) / (new_x - x)
-        x, value = new_x, new_value
+        new_x = np.where((x - corner) * (new_x - corner) < 0, corner, new_x)
+        before, value = value, residual(rows, new_x)
+        x, slope = new_x, (value - before) / (new_x - x)
