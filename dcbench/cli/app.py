@@ -1,7 +1,6 @@
 """The ``dcbench`` program: its commands, and how errors become messages and exit statuses."""
 
 import importlib
-import importlib.util
 import sys
 import warnings
 from typing import Annotated
@@ -61,8 +60,6 @@ def _root(
 
 
 for _name in COMMANDS:
-    if not importlib.util.find_spec(f"dcbench.cli.{_name}"):
-        continue
     _command = getattr(importlib.import_module(f"dcbench.cli.{_name}"), _name)
     if isinstance(_command, typer.Typer):
         app.add_typer(_command, name=_name)

@@ -15,7 +15,7 @@ Dir = Annotated[Path, typer.Option("--dir", metavar="FOLDER", help="The results 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Scenario = Annotated[
     Path | None,
-    typer.Argument(metavar="[SCENARIO]", help="A TOML or JSON file. By default, ten random users."),
+    typer.Argument(metavar="SCENARIO", help="A TOML or JSON file. By default, ten random users."),
 ]
 Gammas = Annotated[
     list[str] | None,

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def run(
     paths: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[PATH]...", help="Your own files and folders. Default: a corpus."),
+        typer.Argument(metavar="PATH", help="Your own files and folders. Default: a corpus."),
     ] = None,
     algo: Annotated[
         list[str] | None,
