@@ -8,8 +8,6 @@ import math
 
 import numpy as np
 
-PRICES = np.geomspace(1e-8, 1e8, 161)
-
 
 def fits(scenario, wedc, *, recompress, on_levels=False):
     system = scenario.system
@@ -63,16 +61,16 @@ def _choices(user, system, capacity, wedc, recompress, on_levels):
     cloud = (user.input_bits / ratio / far)[far > 0]
     found = [np.array([[fog.min()], [0]]) / capacity] if len(fog) else []
     found += [np.array([[0], [cloud.min()]]) / capacity] if len(cloud) else []
+    root = np.geomspace(1e-4, 1e4, 1601 if on_levels else 161)  # of the backhaul's price
     fog_ratio, repack, _ = _settings(user.fog_codec, user, on_levels) if recompress else ([],) * 3
     if len(cloud) and len(fog_ratio):
         x = np.sqrt((unpack[:, None] + repack) / far[:, None] / capacity[0])[far > 0].ravel()
         y = np.sqrt(user.input_bits / fog_ratio / far[:, None] / capacity[1])[far > 0].ravel()
-        root = np.sqrt(PRICES)
         picks = range(len(x)) if on_levels else [[(x + r * y).argmin() for r in root]]
         for pick in picks:
             total = x[pick] + root * y[pick]
             found.append(np.array([x[pick] * total, y[pick] * total / root]))
-    return [(shares + 0 * PRICES) for shares in found if (shares.min(axis=1) <= 1).all()]
+    return [(shares + 0 * root) for shares in found if (shares.min(axis=1) <= 1).all()]
 
 
 def _settings(menu, user, on_levels, uncompressed=False):

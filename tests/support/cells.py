@@ -28,6 +28,7 @@ def _mostly(rng, value, other, odds=0.12):
 
 def _wild_curve(rng, low, high):
     exponent = rng.choice([rng.uniform(-50, 0), rng.uniform(-2, 3), _log_uniform(rng, 1, 500)])
+    exponent = 500 if exponent > 250 else exponent
     exponent = max(min(exponent, 600 / math.log(high)), -600 / math.log(high))
     peak = _mostly(rng, _log_uniform(rng, 0.01, 1), 0)
     gamma1 = peak / (high if exponent > 0 else low) ** exponent

@@ -1,0 +1,111 @@
+import csv
+import json
+from pathlib import Path
+
+import pytest
+
+import jcora
+from support.cells import KNOWN
+
+PLAN = Path("dcbench-results/plan.json")
+MENU = ("--gamma", "gzip-canterbury", "--gamma", "zstd-canterbury")
+
+
+def scenario_file(name):
+    Path("cell.json").write_text(json.dumps(KNOWN[name]["scenario"]))
+    return "cell.json"
+
+
+def test_json_has_the_documented_keys_and_is_what_was_saved(cli):
+    outcome = cli("optimize", scenario_file("defaults"), "--json")
+    plan = outcome.json
+    assert (outcome.status, plan["status"], plan["solver"]) == (0, "optimal", "jcora")
+    assert plan["wedc"] == pytest.approx(KNOWN["defaults"]["wedc"], rel=1e-4)
+    keys = "mode clock_hz ratio power_w_per_hz bandwidth_hz fog_clock_hz backhaul_bps fog_ratio"
+    assert set(f"{keys} algo level delay_s energy_j wedc".split()) <= set(plan["users"][0])
+    assert json.loads(PLAN.read_text()) == plan
+
+
+def test_the_table_fits_80_columns_and_shows_baselines_and_limits(cli):
+    out = cli("optimize", scenario_file("defaults"), "--fog-gamma", "paper-bz2").out
+    assert max(map(len, out.splitlines())) <= 80
+    for text in ("0.4254, proven optimal (exact", "recompress", "All local: 1.134", "10% more fog"):
+        assert text in out
+    assert "No compression:" in out
+
+
+def test_an_infeasible_scenario_exits_3_and_keeps_the_last_plan(cli):
+    cli("optimize")
+    before = PLAN.read_text()
+    outcome = cli("optimize", scenario_file("infeasible"), "--json")
+    assert (outcome.status, outcome.json["status"]) == (3, "infeasible")
+    assert "deadline" in outcome.err
+    assert PLAN.read_text() == before
+
+
+def test_measured_levels_name_codec_and_level_at_both_ends(cli):
+    Path("thin.toml").write_text("[system]\nbackhaul_bps = 4e6\nfog_capacity_hz = 10e9")
+    arguments = ("thin.toml", "--measured-levels", *MENU, "--fog-gamma", "bz2-tiled", "--json")
+    plan = cli("optimize", *arguments).json
+    assert (plan["solver"], plan["status"]) == ("exact", "optimal")
+    again = [user for user in plan["users"] if user["mode"] == "recompress"]
+    assert again
+    assert all(user["level"] is not None and user["fog_algo"] == "bz2" for user in again)
+    assert Path("dcbench-results/plan-levels.json").exists()
+
+
+def test_an_unfair_menu_is_warned_of_once(cli):
+    assert "Warning" not in cli("optimize", "--measured-levels", *MENU).err
+    err = cli("optimize", "--measured-levels", *MENU, "--gamma", "bz2-tiled").err
+    assert err.count("different inputs") == 1
+
+
+@pytest.mark.parametrize(
+    ("solver", "column"), [("pla", "user"), ("osts", "lambda"), ("iuts", "step")]
+)
+def test_a_trace_is_a_table_of_numbers(cli, solver, column):
+    outcome = cli("optimize", "--solver", solver, "--trace", "t.csv", "--no-explain", "--json")
+    assert outcome.json["status"] == "feasible"
+    rows = list(csv.DictReader(Path("t.csv").read_text().splitlines()))
+    assert len({float(row[column]) for row in rows}) > 5
+    assert all(float(row["fog_hz"]) >= 0 for row in rows)
+
+
+def test_a_large_cell_is_summarised(cli):
+    jcora.save(jcora.Scenario(random_users={"count": 60}), "large.json")
+    brief, whole = (cli("optimize", "large.json", *flags).out for flags in ((), ("--all",)))
+    assert whole.count("\n") > 60 > brief.count("\n")
+    assert "--all" in brief
+
+
+def test_a_name_stays_text(cli):
+    user = {"name": "[red]\x1b[2J", "distance_m": 100, "cycles": 2e9}
+    Path("cell.json").write_text(json.dumps({"users": [user]}))
+    out = cli("optimize", "cell.json").out
+    assert "[red]\\x1b[2J" in out
+    assert "\x1b" not in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        (["--solver", "jcoro"], "Did you mean 'jcora'"),
+        (["--gamma", "paper-gzp"], "Did you mean 'paper-gzip'"),
+        (["--gamma", "paper-bz2"], "decompress"),
+        (["--measured-levels"], "no measured levels"),
+        (["--trace", "t.csv"], "--solver"),
+        (["--time-limit", "-1"], "time_limit_s"),
+        (["missing.toml"], "missing.toml"),
+        (["--solver", "pla", *MENU], "jcora or exact"),
+    ],
+)
+def test_a_mistake_exits_2_with_its_cause(cli, arguments, named):
+    outcome = cli("optimize", *arguments)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert named in outcome.err
+
+
+def test_a_flag_with_no_effect_is_warned_of(cli):
+    assert "--points has no effect" in cli("optimize", "--points", "5").err
+    err = cli("optimize", "--solver", "jcora", "--fog-gamma", "paper-bz2").err
+    assert "does not recompress" in err

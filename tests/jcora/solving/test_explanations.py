@@ -1,0 +1,96 @@
+"""Why there is no plan, what limits one, and what a time limit leaves."""
+
+import pytest
+
+import jcora
+from jcora import Curve, RandomUsers, Scenario, System
+from jcora.transforms import with_system
+from support import brute_force
+from support.cells import KNOWN, known_scenario
+
+FINE = {"distance_m": 200, "cycles": 2e9}
+HEAVY = {"distance_m": 200, "cycles": 3e9, "name": "camera"}  # too much for 2.4 GHz in 1 s
+LOSSY = jcora.load_gamma("paper-gzip").model_copy(
+    update={"quality": Curve(gamma1=0.1, gamma2=1, gamma3=1)}
+)
+
+
+@pytest.mark.parametrize("solver", ["jcora", "exact", "osts"])
+@pytest.mark.parametrize(
+    ("user", "system", "named"),
+    [
+        ({"input_bits": 4e8}, {}, "sending the input alone"),
+        ({"max_service_cost": 1}, {"price_per_cycle": 1e-9}, "max_service_cost"),
+        ({"min_quality": 0.9, "user_codec": LOSSY}, {}, "min_quality"),
+        ({}, {"fog_capacity_hz": 1e8, "backhaul_bps": 1e4}, "even all of fog_capacity_hz"),
+    ],
+)
+def test_an_impossible_user_is_named_with_the_cause(user, system, named, solver):
+    plan = jcora.solve(Scenario(users=[FINE, HEAVY | user], system=system), solver)
+    (reason,) = plan.reasons
+    assert plan.status == "infeasible"
+    assert "user 2 (camera) cannot" in reason
+    assert named in reason
+
+
+def test_a_shortage_names_the_capacity_and_who_needs_it():
+    system = System(fog_capacity_hz=7e9, backhaul_bps=0)
+    assert jcora.solve(Scenario(users=[HEAVY], system=system)).status == "optimal"
+    (reason,) = jcora.solve(Scenario(users=[HEAVY, FINE, HEAVY], system=system)).reasons
+    assert "users 1 (camera), 3 (camera)" in reason
+    assert "fog_capacity_hz = 7e+09" in reason
+
+
+def test_a_service_contract_caps_the_bandwidth():
+    system = System(price_per_hz=1e-6, price_per_cycle=1e-10)
+    (user,) = jcora.solve(Scenario(users=[FINE | {"max_service_cost": 0.98}], system=system)).users
+    assert user.bandwidth_hz == pytest.approx((0.98 - 1e-10 * 1.8e9) / 1e-6)
+
+
+def test_limits_and_baselines_match_brute_force():
+    users = [FINE | {"input_bits": 2e6}] * 2 + [FINE | {"cycles": 2e8}]
+    scenario = Scenario(users=users, system=System(fog_capacity_hz=5e9, backhaul_bps=1e5))
+    plan = jcora.explain(scenario, jcora.solve(scenario))
+    more_fog = with_system(scenario, fog_capacity_hz=5.5e9)
+    assert plan.limits.users == (0, 1)
+    assert plan.limits.wedc_with_more_fog < 0.99 * plan.wedc
+    assert brute_force.is_optimum(more_fog, plan.limits.wedc_with_more_fog, recompress=False)
+    assert plan.limits.wedc_with_more_backhaul == pytest.approx(plan.wedc)
+    assert plan.baselines.local == pytest.approx(brute_force.local_cost(scenario.cell()[0]))
+
+
+def test_the_baseline_without_compression_is_the_known_one():
+    scenario = known_scenario("no-compression").with_codecs([jcora.load_gamma("paper-gzip")])
+    baselines = jcora.explain(scenario, jcora.solve(scenario)).baselines
+    assert baselines.no_compression == pytest.approx(KNOWN["no-compression"]["wedc"], rel=1e-4)
+
+
+def test_idle_capacity_goes_to_users_who_do_not_set_the_maximum():
+    stuck = FINE | {"cycles": 2.4e9, "input_bits": 4e8}
+    plan = jcora.solve(Scenario(users=[stuck, FINE]))
+    assert [user.mode == "local" for user in plan.users] == [True, False]
+
+
+@pytest.mark.parametrize("solver", ["jcora", "exact", "pla", "osts", "iuts"])
+def test_with_no_time_there_is_still_a_plan_and_a_true_gap(solver):
+    system = System(fog_capacity_hz=60e9, backhaul_bps=80e6)
+    scenario = Scenario(system=system, random_users=RandomUsers(count=40))
+    hurried = jcora.solve(scenario, solver, time_limit_s=0)
+    best = jcora.solve(scenario, "jcora" if solver == "jcora" else "exact")
+    assert hurried.status == "feasible"
+    assert "time limit" in hurried.reasons[0]
+    assert jcora.evaluate(scenario, hurried).violations == ()
+    assert hurried.lower_bound < best.wedc < hurried.wedc
+
+
+@pytest.mark.parametrize(
+    "options", [{"tolerance": 0}, {"time_limit_s": float("nan")}, {"points": 1}, {"steps": 0}]
+)
+def test_a_knob_out_of_range_is_named(options):
+    with pytest.raises(jcora.InputError, match=next(iter(options))):
+        jcora.solve(Scenario(), "pla", **options)
+
+
+def test_an_unknown_solver_suggests_the_nearest():
+    with pytest.raises(jcora.InputError, match="Did you mean 'exact'"):
+        jcora.solve(Scenario(), "exakt")
