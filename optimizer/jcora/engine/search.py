@@ -127,8 +127,8 @@ def narrow(
                 loads.clear()
             elif not verdict.ruled_out:
                 break
-    # The proof is out of reach: settle for the nearest bound that a quick test gives.
-    thorough, gap = False, 2 * tolerance
+    # No proof at the target, which may be the optimum itself. Take the nearest quick one below it.
+    thorough, gap = False, 0.97 * tolerance
     while bracket.proven < bracket.high * (1 - gap) and time.monotonic() < stop_at:
         yield from probe(bracket.high * (1 - gap))
         gap *= 2

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from jcora.errors import InputError
 
 _RANGES = {
-    "tolerance": (1e-7, 0.5),
+    "tolerance": (1e-6, 0.5),
     "time_limit_s": (0, math.inf),
     "points": (2, 1025),
     "lambda_step": (1e-9, 1e6),
