@@ -56,7 +56,7 @@ def export(
     clock = gamma.provenance.get("clock_hz")
     source = gamma.provenance.get("clock_source") or "source unknown"
     output.say(
-        f"Wrote {written}: {fit.name}, timed on {fit.measured.machine.name}.\n"
+        f"Wrote {written}: {fit.name} ({fit.measured.machine.name}).\n"
         f"{len(gamma.levels)} levels with ratios from {number(gamma.ratio_min)} to "
         f"{number(gamma.ratio_max)}; κ = {number(gamma.cycles_per_bit)} cycles per bit"
         + (f" at {number(clock / 1e9, 3)} GHz ({source})." if clock else "."),

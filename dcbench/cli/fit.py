@@ -27,7 +27,7 @@ def fit(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[FILE]...",
+            metavar="FILE",
             help="Tables; lzbench, zstd -b or Squash output; or results folders. "
             "By default, what measure stored.",
         ),
@@ -45,9 +45,11 @@ def fit(
     input_bytes: Annotated[
         int | None, _option("--input-bytes", "N", "The input's size, if FILE does not say.")
     ] = None,
-    algo: Annotated[str | None, _option("--algo", "A", "The codec, if FILE does not say.")] = None,
+    algo: Annotated[
+        str | None, _option("--algo", "A", "Only this codec; its name, if FILE does not say.")
+    ] = None,
     input: Annotated[
-        str | None, _option("--input", "NAME", "The input, if FILE does not say.")
+        str | None, _option("--input", "NAME", "Only this input; its name, if FILE does not say.")
     ] = None,
     machine: Annotated[
         str | None, _option("--machine", "NAME", "Say that the files come from one machine.")
@@ -66,11 +68,15 @@ def fit(
       dcbench fit lzbench.csv --pool
     """
     from dcbench import fitting
+    from dcbench.fitting.selection import narrow
     from dcbench.fitting.store import FitsFile
     from dcbench.importers import read_results
 
-    if not files and any((column, sizes, input_bytes is not None, algo, input, machine)):
-        raise InputError("Those options describe a FILE. Name one, or leave them out.")
+    if not files and any((column, sizes, input_bytes is not None, machine)):
+        raise InputError(
+            "--column, --sizes, --input-bytes and --machine describe a FILE. Name one, or leave "
+            "them out."
+        )
     if not files and not folder.is_dir():
         raise InputError(
             f"There are no measurements in {folder}. Run `dcbench measure --algo gzip` first, or "
@@ -86,7 +92,7 @@ def fit(
         machine=machine,
     )
     with output.progress() as progress:
-        fits = fitting.fit(series, pool=pool, progress=progress)
+        fits = fitting.fit(narrow(series, algo, input), pool=pool, progress=progress)
     if pool and not any(one.pooled for one in fits):
         warn(
             "Nothing was pooled: no codec has two inputs on one machine. If several files come "

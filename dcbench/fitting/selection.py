@@ -1,10 +1,15 @@
 """Choosing one fit by the name of its codec, input or machine."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 from dcbench.fitting.result import SeriesFit, timed_bytes
+from dcbench.series import Series
 from jcora.errors import InputError, unknown
+
+Named = TypeVar("Named", SeriesFit, Series)
 
 
 def select_fit(
@@ -42,36 +47,43 @@ def select_fit(
 
 
 def narrow(
-    fits: list[SeriesFit],
+    found: list[Named],
     algo: str | None = None,
     input: str | None = None,
     machine: str | None = None,
-) -> list[SeriesFit]:
-    """The fits with these names. An unknown name is an error that suggests the nearest."""
-    fits = _named(fits, "machine", machine, lambda fit: fit.measured.machine.name)
-    fits = _named(fits, "codec", algo, lambda fit: fit.algo)
-    return _named(fits, "input", input, lambda fit: fit.input)
+) -> list[Named]:
+    """The fits or series with these names. An unknown name is an error that suggests another."""
+    found = _named(found, "machine", machine, _machine_name)
+    found = _named(found, "codec", algo, lambda one: one.algo)
+    return _named(found, "input", input, lambda one: one.input)
 
 
-def matching(fits: list[SeriesFit], wanted: str, name: Callable[[SeriesFit], str]) -> list[str]:
+def matching(names: Iterable[str], wanted: str) -> list[str]:
     """The names that ``wanted`` may mean: itself, in any letter case, or after a last slash."""
-    names = list(dict.fromkeys(map(name, fits)))
-    loose = wanted.strip().casefold()
+
+    def loose(name: str) -> str:
+        return unicodedata.normalize("NFC", name).strip().casefold()
+
+    names = list(dict.fromkeys(names))
     return (
-        [n for n in names if n == wanted]
-        or [n for n in names if n.casefold() == loose]
-        or [n for n in names if n.casefold().endswith(f"/{loose}")]
+        [name for name in names if name == wanted]
+        or [name for name in names if loose(name) == loose(wanted)]
+        or [name for name in names if loose(name).endswith(f"/{loose(wanted)}")]
     )
 
 
+def _machine_name(one: SeriesFit | Series) -> str:
+    return (one.measured if isinstance(one, SeriesFit) else one).machine.name
+
+
 def _named(
-    fits: list[SeriesFit], kind: str, wanted: str | None, name: Callable[[SeriesFit], str]
-) -> list[SeriesFit]:
+    found: list[Named], kind: str, wanted: str | None, name: Callable[[Named], str]
+) -> list[Named]:
     if wanted is None:
-        return fits
-    matches = matching(fits, wanted, name)
+        return found
+    matches = matching(map(name, found), wanted)
     if not matches:
-        raise unknown(kind, wanted, map(name, fits))
+        raise unknown(kind, wanted, map(name, found))
     if len(matches) > 1:
         raise InputError(f"The {kind} {wanted!r} could be {' or '.join(matches)}. Name one.")
-    return [fit for fit in fits if name(fit) == matches[0]]
+    return [one for one in found if name(one) == matches[0]]

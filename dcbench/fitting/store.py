@@ -88,7 +88,7 @@ def results_resolver(folder: StrPath) -> Callable[[str], Gamma | None]:
         errors = []
         for fits in generations():
             for algo, input in readings:
-                if not matching(fits, algo, lambda one: one.algo):
+                if not matching((one.algo for one in fits), algo):
                     continue
                 try:
                     found = select_fit(fits, algo, input or None)
@@ -113,11 +113,14 @@ def _generations(folder: StrPath) -> Iterator[list[SeriesFit]]:
             yield fit(measured)
         return
     remeasured = {(one.machine.name, one.algo) for one in measured}
-    own = [one for one in stored.series if (one.measured.machine.name, one.algo) in remeasured]
+    own: list[SeriesFit] = []
+    others: list[SeriesFit] = []
+    for one in stored.series:
+        (own if (one.measured.machine.name, one.algo) in remeasured else others).append(one)
     if any(one.pooled for one in own):
         yield fit(measured, pool=True)
     yield fit(measured)
-    if others := [one for one in stored.series if one not in own]:
+    if others:
         yield others
 
 

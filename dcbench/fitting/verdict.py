@@ -9,6 +9,7 @@ import numpy as np
 from dcbench.fitting.models import MODELS
 from dcbench.fitting.notation import number
 from dcbench.fitting.result import CURVE_TITLES, CurveFits, CurveName, SeriesFit
+from dcbench.fitting.scoring import constant_cv_rmse
 from dcbench.fitting.search import Array
 
 
@@ -27,6 +28,8 @@ class Verdict:
     """Series on which some model is not identifiable, or cannot be cross-validated."""
     flat: int
     """Series with no trend beyond the noise."""
+    hopeless: int
+    """Pooled series on whose left-out inputs a constant beats every model."""
 
     @property
     def leaders(self) -> list[str]:
@@ -63,6 +66,9 @@ class Verdict:
         if others := [name for name in MODELS if self.wins[name] and name not in self.leaders]:
             listed = " and ".join(f"the {name} model on {self.wins[name]}" for name in others)
             sentences.append(f"Best on the rest: {listed}.")
+        if self.hopeless:
+            which = f" on {self.hopeless} of them" if self.wins.total() > 1 else ""
+            sentences.append(f"But{which} a constant predicts the inputs left out better still.")
         reasons = {"too few distinct ratios": self.too_few, "no trend beyond the noise": self.flat}
         if self.wins and any(reasons.values()):
             listed = " and ".join(f"{count} with {why}" for why, count in reasons.items() if count)
@@ -85,6 +91,11 @@ def judge(fits: Sequence[SeriesFit], curve: CurveName) -> Verdict:
         typical={name: _middle(values) for name, values in logs.items()},
         too_few=len(measured) - len(complete),
         flat=len(complete) - len(judged),
+        hopeless=sum(
+            constant_cv_rmse(fit.sample(curve)) < min(_errors(fit.costs[curve]).values())
+            for fit in complete
+            if fit.pooled and fit.has_trend(curve)
+        ),
     )
 
 

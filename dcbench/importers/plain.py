@@ -1,68 +1,14 @@
 """A plain table of ratio (or both sizes) and time (or speed), with one row for each setting."""
 
+from dcbench.importers.columns import COLUMNS
 from dcbench.importers.settings import SPEED_BYTES, UNKNOWN_INPUT, Setting, Source, parse_level
 from dcbench.importers.sizes import size_in
 from dcbench.series import Machine
 from dcbench.text import from_cell
 from jcora.errors import InputError
 from jcora.reading.numbers import parse_number
-from jcora.reading.tables import Column, NoTable, Row, Table, parse_table
+from jcora.reading.tables import NoTable, Row, Table, parse_table
 from jcora.reading.text import quoted
-
-_VERBS = {
-    "compress": ("compress", "compression", "comp", "encode", "encoding", "enc", "c"),
-    "decompress": ("decompress", "decompression", "decomp", "decode", "decoding", "dec", "d"),
-}
-_TIME, _SPEED = ("cpu time", "cpu", "time", "duration", "wall"), ("speed", "throughput", "rate")
-
-
-def _aliases(curve: str, nouns: tuple[str, ...]) -> tuple[str, ...]:
-    verbs = _VERBS[curve]
-    # "Compression rate" is as often the ratio as the speed.
-    pairs = [f"{verb} {noun}" for noun in nouns for verb in verbs if noun != "rate"]
-    reversed_pairs = [f"{noun} {verb}" for noun in nouns for verb in verbs[:-1]]
-    bare = [noun for noun in nouns if noun not in ("cpu", "rate") and curve == "compress"]
-    return (*pairs, *reversed_pairs, *verbs[:-1], *bare)
-
-
-COLUMNS = (
-    Column("ratio", ("compression ratio", "comp ratio", "compression factor", "cr", "omega", "ω")),
-    Column("compress_s", (*_aliases("compress", _TIME), "seconds", "elapsed"), unit="s"),
-    Column("decompress_s", _aliases("decompress", _TIME), unit="s"),
-    Column("compress_speed", _aliases("compress", _SPEED), unit="B/s", bare_unit="MB/s"),
-    Column("decompress_speed", _aliases("decompress", _SPEED), unit="B/s", bare_unit="MB/s"),
-    Column(
-        "input_bytes",
-        (
-            *("input size", "original size", "uncompressed size", "orig size", "raw size"),
-            *("size in", "bytes in", "original", "uncompressed", "orig", "raw", "in"),
-        ),
-        "integer",
-        "B",
-    ),
-    Column(
-        "output_bytes",
-        (
-            *("output size", "compressed size", "compr size", "comp size"),
-            *("size out", "bytes out", "compressed", "out", "size"),
-        ),
-        "integer",
-        "B",
-    ),
-    Column("compressed_share", ("percent of original", "size fraction")),
-    Column("algo", ("algorithm", "codec", "compressor", "compressor name", "method"), "text"),
-    Column("input", ("input name", "file", "filename", "dataset", "image"), "text"),
-    Column("level", ("compression level", "setting", "preset", "lvl"), "text"),
-    Column("ssim"),
-    Column("quality", ("jpeg quality",)),
-    Column("psnr_db", unit="dB"),
-    Column("compress_ci95_s", unit="s"),
-    Column("decompress_ci95_s", unit="s"),
-    Column("machine", ("host", "hostname"), "text"),
-    Column("clock_hz", unit="Hz"),
-    Column("corpus", kind="text"),
-    Column("input_sha256", kind="text"),
-)
 
 
 def read_plain(source: Source) -> list[Setting]:
@@ -98,7 +44,7 @@ class _Reader:
         self.source, self.table = source, table
         self.costs = {
             curve: column
-            for curve in _VERBS
+            for curve in ("compress", "decompress")
             for column in (f"{curve}_speed", f"{curve}_s")
             if column in table and column not in self._overruled(curve)
         }
@@ -106,6 +52,8 @@ class _Reader:
         is_score = all((row.number("quality") or 0) <= 1 for row in table.rows)
         self.ssim = "quality" if "ssim" not in table and is_score else "ssim"
         self.level = "quality" if "level" not in table and not is_score else "level"
+        names = ("algo", "input", "machine")
+        self.named = {column for column in names if any(row.text(column) for row in table.rows)}
         self.warnings = tuple(filter(None, map(self._assumed_unit, self.costs.values())))
 
     def _overruled(self, curve: str) -> tuple[str, ...]:
@@ -124,7 +72,7 @@ class _Reader:
 
     def setting(self, row: Row) -> Setting:
         source = self.source
-        name = _name(row, "input") or source.input or UNKNOWN_INPUT
+        name = self._name(row, "input") or source.input or UNKNOWN_INPUT
         size = size_in(row, "input_bytes") if _given(row, "input_bytes") else source.size_of(name)
         output = size_in(row, "output_bytes") if _given(row, "output_bytes") else None
         speeds = [column.endswith("_speed") for column in self.costs.values()]
@@ -148,7 +96,7 @@ class _Reader:
             **times,
         )
         return Setting(
-            algo=_name(row, "algo") or source.algo or source.path.stem,
+            algo=self._name(row, "algo") or source.algo or source.path.stem,
             input=name,
             input_bytes=size,
             machine=self._machine(row),
@@ -159,8 +107,15 @@ class _Reader:
             warnings=self.warnings,
         )
 
+    def _name(self, row: Row, column: str) -> str | None:
+        """The name in a cell. A blank among names would move the row to a series of its own."""
+        text = row.text(column)
+        if not text and column in self.named:
+            raise row.error(column, "the name is missing. Fill it in, or remove the row.")
+        return text and from_cell(text)
+
     def _machine(self, row: Row) -> Machine:
-        known: dict[str, object] = {"name": _name(row, "machine") or self.source.machine.name}
+        known: dict[str, object] = {"name": self._name(row, "machine") or self.source.machine.name}
         if _given(row, "clock_hz"):
             known |= {"clock_hz": row.positive("clock_hz"), "clock_source": "table"}
         return self.source.machine.model_copy(update=known)
@@ -207,11 +162,3 @@ def _given(row: Row, column: str) -> bool:
 def _unit_of(row: Row, column: str) -> str:
     number = parse_number(row.text(column) or "")
     return number.unit if number else ""
-
-
-def _name(row: Row, column: str) -> str | None:
-    """The name in a cell. A blank among names would move the row to a series of its own."""
-    text = row.text(column)
-    if not text and column in row.table and any(other.text(column) for other in row.table.rows):
-        raise row.error(column, "the name is missing. Fill it in, or remove the row.")
-    return text and from_cell(text)

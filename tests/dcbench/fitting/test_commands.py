@@ -95,6 +95,14 @@ def test_rows_removed_from_the_table_leave_the_fits_too(cli, measure):
     assert [one.input for one in load_fits(FOLDER)] == ["a.txt"]
 
 
+def test_names_choose_among_the_series_and_the_rest_still_export(cli, measure):
+    measure("a.txt", "b.txt")
+    (one,) = cli("fit", "--algo", "gzip", "--input", "b.txt", "--json").json["series"]
+    assert one["input"] == "b.txt"
+    assert cli("export", "--input", "a.txt", "--json").json["input"] == "a.txt"
+    assert "Did you mean 'gzip'" in cli("fit", "--algo", "gzp").err
+
+
 def test_pooling_outlasts_a_new_measurement(cli, measure):
     measure("a.txt", "b.txt")
     assert "inputs left out" in cli("fit", "--pool").out

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from dcbench.fitting import export_gamma, fit
+from dcbench.fitting.verdict import judge
 from jcora import InputError
 from support.curves import MACHINE, brute_power, series
 
@@ -45,6 +46,14 @@ def test_a_curve_that_does_not_carry_over_is_named():
     found = fit(members, pool=True)[0]
     assert found.compress.power.cv_rmse > found.sample("compress").y.std()
     assert any("inputs left out" in warning for warning in found.warnings)
+
+
+def test_the_verdict_admits_that_a_constant_beats_every_model():
+    members = [
+        series([2.85, 3.09, 3.41, 3.46, 3.47], [14, 25, 37, 59, 90], input="prose"),
+        series([3.32, 3.63, 4.03, 4.11, 4.13], [12, 19, 29, 44, 142], input="code"),
+    ]
+    assert "a constant predicts" in judge(fit(members, pool=True), "compress").detail
 
 
 def test_machines_and_codecs_are_never_mixed():
