@@ -13,7 +13,7 @@ _COLOURS = {"holds": "green", "does not hold": "red"}
 
 def reproduce(
     quick: Annotated[
-        bool, typer.Option("--quick", help="Take 3 to 20 cells for each point, not 100.")
+        bool, typer.Option("--quick", help="Take 3 to 10 cells for each point, not 100.")
     ] = False,
     fresh: Annotated[
         bool,

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -36,7 +37,7 @@ class Line(NamedTuple):
 
 @styled()
 def sweep_figure(result: SweepResult, *, titled: bool = True) -> Figure:
-    """Further axes become lines while the colours last, and otherwise panels."""
+    """Further axes become lines if only one scheme heeds them, and otherwise panels."""
     vary = result.study.vary
     along, *others = sorted(vary, key=lambda axis: len(vary[axis]) == 1)
     others = [axis for axis in others if len(vary[axis]) > 1]
@@ -44,14 +45,17 @@ def sweep_figure(result: SweepResult, *, titled: bool = True) -> Figure:
         dict(zip(others, steps, strict=True))
         for steps in itertools.product(*(vary[axis] for axis in others))
     ]
-    panels = {"": _merged(result, along, places)} if len(places) <= len(COLOURS) else {}
-    if not panels or len(panels[""]) > max(len(COLOURS), len(result.study.compared)):
+    schemes = result.study.compared
+    split = sum(any(_heeds(scheme, axis) for axis in others) for scheme in schemes)
+    if split == 0 or (split == 1 and len(schemes) + len(places) - 1 <= len(COLOURS)):
+        panels = {"": _merged(result, along, places if split else places[:1])}
+    else:
         if len(places) > MOST_PANELS:
             warn(
                 f"The plot has the first {MOST_PANELS} of {len(places):,} panels; the CSV has all."
             )
         panels = {
-            _caption(place): [_line(result, s, along, place, s) for s in result.study.compared]
+            _caption(place): [_line(result, s, along, place, s) for s in schemes]
             for place in places[:MOST_PANELS]
         }
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
@@ -62,13 +66,17 @@ def sweep_figure(result: SweepResult, *, titled: bool = True) -> Figure:
         axes = figure.add_subplot(rows, columns, number, sharey=first)
         first = first or axes
         draw_lines(axes, place_steps(axes, along, vary[along]), lines)
-        axes.set_title(caption, fontsize=8)
+        axes.set_title(textwrap.fill(caption, 52), fontsize=8)
         axes.set_ylabel("largest WEDC, mean over cells" if (number - 1) % columns == 0 else "")
     figure.axes[0].set_ylim(bottom=0)
     if titled and result.study.title:
         figure.suptitle(label(result.study.title, 30 + 35 * columns), fontweight="bold")
     add_legend(figure, any(any(line.partial) for lines in panels.values() for line in lines))
     return figure
+
+
+def _heeds(scheme: str, axis: str) -> bool:
+    return any(scheme in heeding(canonical(name)) for name in names_of(axis))
 
 
 def _caption(place: Mapping[str, Sequence[float]]) -> str:
@@ -81,11 +89,7 @@ def _merged(
     """A line for each scheme and each setting that makes a difference to it."""
     lines = {}
     for scheme, place in itertools.product(result.study.compared, places):
-        heeded = {
-            axis: step
-            for axis, step in place.items()
-            if any(scheme in heeding(canonical(name)) for name in names_of(axis))
-        }
+        heeded = {axis: step for axis, step in place.items() if _heeds(scheme, axis)}
         name = f"{scheme}, {_caption(heeded)}" if heeded else scheme
         lines[scheme, *heeded.values()] = _line(result, scheme, along, place, name)
     return list(lines.values())

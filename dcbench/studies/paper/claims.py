@@ -47,7 +47,8 @@ class Claim:
     @property
     def paper_text(self) -> str:
         """The paper's figure in words."""
-        return f"{self.reading} {self.paper:g}{_suffix(self.unit)}"
+        figure = f"{self.paper:g}{_suffix(self.unit)}"
+        return figure if figure == "100%" else f"{self.reading} {figure}"
 
     @property
     def ours_text(self) -> str:

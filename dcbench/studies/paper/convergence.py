@@ -17,7 +17,7 @@ _POINTS = (3, 5, 9, 17, 33)
 _FINEST_POINTS = 65
 _LAMBDA_STEPS = (0.001, 0.005, 0.02, 0.1, 0.5)
 _TIGHT = 1.01
-_TARGETS = (_TIGHT, 1.1, 1.3)  # as multiples of a cell's least cost
+_TARGETS = (_TIGHT, 1.1)  # as multiples of a cell's least cost
 _STEPS = 400
 _SETTLED = 0.01
 
@@ -65,7 +65,7 @@ def _accuracy(cases: Sequence[_Case], progress: Progress) -> Exhibit:
     figure.axes[0].set_ylabel("excess fog capacity needed (%)")
 
     coarse, few = gain_percent(osts[0.1], osts[0.001]), gain_percent(pla[9], pla[17])
-    note = "Our reading of nearly identical."
+    note = "Our reading of “nearly identical”, for evenly spaced points."
     claims = [
         Claim("Fog need of PLA with 9 points over 17", 10, "at most", 1, *few, note=note),
         Claim("Fog need of OSTS with Δλ = 0.1 over 0.001", 10, "at most", 2, *coarse),
@@ -104,7 +104,7 @@ def _convergence(cases: Sequence[_Case]) -> Exhibit:
         name = f"{factor - 1:.0%} above the optimum"
         for axes, key, unit in ((fog, "fog_hz", 1e9), (backhaul, "backhaul_bps", 1e6)):
             y = np.array(trace[key]) / unit
-            axes.plot(trace["step"], y, color=style.color, dashes=style.dashes, lw=1, label=name)
+            axes.plot(trace["step"], y, color=style.color, linewidth=0.8, label=name)
         rows += [
             {"target_wedc": factor * cases[0][1], **dict(zip(trace, values, strict=True))}
             for values in zip(*trace.values(), strict=True)
@@ -115,20 +115,23 @@ def _convergence(cases: Sequence[_Case]) -> Exhibit:
         (backhaul, "backhaul needed (Mbit/s)", system.backhaul_bps / 1e6),
     ):
         axes.axhline(capacity, color=GREY, linewidth=1, zorder=1, label="capacity")
-        axes.set(xlabel="iteration", ylabel=words, ylim=(0, 2.5 * capacity))
+        axes.set(xlabel="iteration", ylabel=words, xlim=(0, _STEPS / 2), ylim=(0, 2.5 * capacity))
     figure.legend(*fog.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
     traces = [trace for case in cases if (trace := steps(case, _TIGHT))]
     needs = [np.array(trace["fog_hz"]) for trace in traces]
     settled = np.array([settling_step(need, system.fog_capacity_hz) for need in needs], dtype=float)
     restless = int((settled > 0.9 * _STEPS).sum())
-    note = f"Until the fog need stays within {_SETTLED:.0%} of where {_STEPS} iterations end."
+    note = (
+        f"Our reading of “about 100”. It has settled once the fog need stays within {_SETTLED:.0%} "
+        f"of where {_STEPS} iterations end."
+    )
     if restless:
         note += f" In {restless} of {len(settled)} cells it never does, so the mean is too low."
     name = "Iterations until IUTS settles"
     claim = Claim(name, 11, "at most", 100, *mean(settled), unit="iterations", note=note)
     caption = (
-        "The totals of the relaxed problem in the first cell, at three target costs. The claim is "
+        "The totals of the relaxed problem in the first cell, at two target costs. The claim is "
         f"judged at the tightest target, in {len(traces)} of the cells."
     )
     return Exhibit("fig11", "Convergence of IUTS", caption, figure, rows, [claim])

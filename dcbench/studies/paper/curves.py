@@ -39,6 +39,7 @@ def fresh_measurements(folder: Path, budget_s: float | None, progress: Progress)
 
 def curve_exhibits(fits: Sequence[SeriesFit]) -> list[Exhibit]:
     """The figures and the table, for those of the codecs that ``fits`` has."""
+    fits = sorted(fits, key=lambda fit: (fit.measured.tile, fit.input))
     of = {algo: [fit for fit in fits if fit.algo == algo] for algo in CODECS}
     lossless = [fit for algo in _LOSSLESS for fit in of[algo]]
     return [
@@ -84,7 +85,7 @@ def _costs(codecs: dict[str, list[SeriesFit]]) -> Exhibit:
         keys = row[0].get_legend_handles_labels()
         if any(fit.lossy for fit in fits):
             row[2].set_title(f"{algo}: quality")
-            row[2].legend(*keys)
+            row[0].legend(*keys, loc="lower right")
         else:
             row[2].set_axis_off()
             row[2].legend(*keys, loc="center left")
@@ -143,11 +144,15 @@ def _errors(fits: Sequence[SeriesFit]) -> Exhibit:
     ]
     wins = sum(min(models, key=lambda n: models[n].rmse) == "power" for models in contests)
     held_out = judge([fit for fit in fits if fit.algo in _LOSSLESS], "compress")
+    best = ", ".join(f"{name} on {count}" for name, count in held_out.wins.most_common())
     note = (
         f"That is {wins} of the {len(contests)} series that all three models can be fitted to, "
-        "and it has one parameter more. On points left out of the fit, which the paper does not "
-        f"test, it is best on {held_out.wins['power']} of the {held_out.wins.total()} with a trend."
+        "but it has one parameter more."
     )
+    if best:
+        note += (
+            f" On points left out of the fit, which the paper does not test, the best is {best}."
+        )
     share = 100 * wins / len(contests) if contests else None
     name = "Lossless series on which the power model has the least RMSE"
     claim = Claim(name, 18, "at least", 100, share, 0.0, note=note)

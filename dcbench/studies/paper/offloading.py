@@ -48,7 +48,8 @@ def _input_size(result: SweepResult) -> Exhibit:
     name = "Reduction from compression at 2.4 Mbit"
     claims = [Claim(name, 5, "about", 65, *saving, note=_from_to(plain, packed))]
     name = "Lead of JCORA over SDR at 2.4 Mbit, neither compressing"
-    claims.append(Claim(name, 5, "at least", 0, *lead, note=f"The paper gives no number. {_SDR}"))
+    note = "The paper gives no number, and our SDR scheme is a reconstruction."
+    claims.append(Claim(name, 5, "at least", 0, *lead, note=note))
     return _exhibit("fig05", result, f"κ is the codec's cycles for each input bit. {_SDR}", claims)
 
 
@@ -86,8 +87,8 @@ def _loads(result: SweepResult) -> Exhibit:
     )
     name = "Users who offload with {} GHz and {} Mbit/s"
     claims = [
-        Claim(name.format(15, 20), 7, "about", 50, *few, note="Our reading of about half."),
-        Claim(name.format(20, 30), 7, "at least", 90, *many, note="Our reading of nearly all."),
+        Claim(name.format(15, 20), 7, "about", 50, *few, note="Our reading of “about half”."),
+        Claim(name.format(20, 30), 7, "at least", 90, *many, note="Our reading of “nearly all”."),
     ]
     caption = "The cycles of all ten users at 4.8 Mbit, the codec's included."
     return _exhibit("fig07", result, caption, claims, figure)
@@ -148,7 +149,7 @@ def _recompression(result: SweepResult) -> Exhibit:
         for (bits,) in result.study.vary["input_bits"]
     }
     worst = max(excess, key=lambda place: excess[place].value or 0)
-    note = f"Our reading of almost the same. The worst is {worst[0]} at {worst[1] / 1e6:g} Mbit."
+    note = f"Our reading of “almost the same”. The worst is {worst[0]} at {worst[1] / 1e6:g} Mbit."
     name = "Excess of PLA, OSTS and IUTS over the optimum"
     claims.append(Claim(name, 12, "at most", 1, *excess[worst], note=note))
     caption = (

@@ -28,7 +28,7 @@ from jcora.reading.documents import validate
 FIGURE_DATA_FORMAT = "dcbench.figure-data/1"
 
 _TRACED_CELLS, _QUICKLY_TRACED_CELLS = 20, 3
-_QUICK_CELLS, _QUICK_CELLS_IF_SLOW = 20, {"fig09": 4, "fig12": 5, "fig13": 3}
+_QUICK_CELLS, _QUICK_CELLS_IF_SLOW = 10, {"fig09": 4, "fig12": 5, "fig13": 4}
 _QUICK_BUDGET_S = 16.0
 
 
@@ -59,7 +59,7 @@ def reproduce(
 
     Args:
         realizations: The random cells at each point of a figure.
-        quick: Take at most 20 cells, and 3 to 5 for the slow solvers.
+        quick: Take at most 10 cells, and 3 to 5 for the slow solvers.
         fresh: Time the codecs on this machine, in place of the published measurements.
         figures: The figures' formats, of ``png``, ``svg`` and ``pdf``.
         jobs, scheduler: As for :func:`sweep`. Finished work likewise outlives an interruption.

@@ -70,7 +70,7 @@ VARIANTS = {
     "gzip,2.335,2.4,65144\nxz,3.1,50,1049000",
     "full-width brackets": "algo,ratio,Compression time （ms）,output_bytes\n"
     "gzip,2.335,2.4,65144\nxz,3.1,50,1049000",
-    "words that are aliases": "Codec speed class\tRatio\tCompression time (ms)\tCompressed size\talgo\t"
+    "words that are aliases": "Speed class\tRatio\tCompression time (ms)\tCompressed size\talgo\t"
     "Compression level\tCompression flags\n-\t2.335\t2.4\t65144\tgzip\n-\t3.1\t50\t1049000\txz",
     "uneven spaces": "algo  ratio  compress_s output_bytes\ngzip  2.335  0.0024 65144\n"
     "xz  3.1 0.05  1049000",
