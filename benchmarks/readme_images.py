@@ -5,11 +5,11 @@ from pathlib import Path
 
 from PIL import Image
 
+from dcbench import Study, sweep
 from dcbench.fitting import fit, select_fit
 from dcbench.measuring import published_measurements
 from dcbench.reports.figures import fit_figure
 from dcbench.reports.style import render
-from dcbench.studies import Study, sweep
 from dcbench.studies.plotting import sweep_figure
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"

@@ -14,7 +14,7 @@ import tempfile
 import time
 
 import jcora
-from dcbench.studies import Study, sweep
+from dcbench import Study, sweep
 
 LIMITS_S = {"quick": 60, "full": 600}
 # From a separate implementation of the model, on 60 to 100 other cells.

@@ -13,7 +13,8 @@ from dcbench.progress import Progress
 from jcora.errors import InputError, warn
 
 if TYPE_CHECKING:
-    from dcbench.studies import Study, SweepResult
+    from dcbench.studies.result import SweepResult
+    from dcbench.studies.study import Study
 
 _MOST_ROWS = 100
 
@@ -133,8 +134,8 @@ def _study(
     folder: Path,
 ) -> "Study":
     """The study file, if any, with whatever the flags say in place of what it says."""
-    from dcbench.studies import Study, load_study
     from dcbench.studies.axes import with_options
+    from dcbench.studies.study import Study, load_study
     from jcora.reading.documents import validate
 
     if not name and not vary:

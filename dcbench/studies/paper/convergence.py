@@ -132,6 +132,7 @@ def _convergence(cases: Sequence[_Case]) -> Exhibit:
     claim = Claim(name, 11, "at most", 100, *mean(settled), unit="iterations", note=note)
     caption = (
         "The totals of the relaxed problem in the first cell, at two target costs. The claim is "
-        f"judged at the tightest target, in {len(traces)} of the cells."
+        f"judged at the tightest target, in {len(traces)} of the cells. Our iteration counts no "
+        "more backhaul for recompression than the cloud mode takes; without that, λ diverges."
     )
     return Exhibit("fig11", "Convergence of IUTS", caption, figure, rows, [claim])

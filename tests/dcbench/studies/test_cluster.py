@@ -11,7 +11,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from dcbench.studies import Study, sweep, workers
+from dcbench import Study, sweep
+from dcbench.studies import workers
 from jcora import Error
 
 distributed = pytest.importorskip("distributed")

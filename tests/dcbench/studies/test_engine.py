@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import jcora
-from dcbench.studies import Study, sweep, workers
+from dcbench import Study, sweep
+from dcbench.studies import workers
 from dcbench.studies.schemes import SCHEMES
 from jcora import RandomUsers, Scenario, System, User, UserDefaults
 

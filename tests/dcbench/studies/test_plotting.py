@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from dcbench import Study, sweep
 from dcbench.reports.style import render
-from dcbench.studies import Study, sweep
 from dcbench.studies.plotting import sweep_figure
 from jcora import Notice, RandomUsers, Scenario
 

@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dcbench import load_study, sweep
 from dcbench.measuring import published_measurements
-from dcbench.studies import Claim, load_study, sweep
 from dcbench.studies.paper import curves
+from dcbench.studies.paper.claims import Claim
 from dcbench.studies.paper.convergence import settling_step
 from dcbench.studies.paper.offloading import EXHIBITS
 from dcbench.studies.study import bundled_studies

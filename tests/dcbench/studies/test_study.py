@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from dcbench.studies import Study, load_study
+from dcbench import Study, load_study
 from dcbench.studies.keys import KEYS, applied
 from dcbench.studies.study import bundled_studies
 from jcora import InputError, Scenario, System, User, UserDefaults, load_gamma
