@@ -1,6 +1,6 @@
 """Regenerate fits/: the published measurements, and the γ files that are fitted to them.
 
-python benchmarks/publish_fits.py            measure afresh (about six minutes), then export
+python benchmarks/publish_fits.py            measure afresh (about seven minutes), then export
 python benchmarks/publish_fits.py --resume   measure only what is missing, then export
 """
 
@@ -18,7 +18,8 @@ TEXTS, JOINED = "alice29.txt,asyoulik.txt", "english-joined.txt"
 IMAGES = "kodim01.png,kodim03.png,kodim23.png"
 RUNS = (
     {"algos": LOSSLESS, "corpus": "canterbury", "inputs": JOINED, "rounds": 20},
-    {"algos": "bz2", "corpus": "canterbury", "inputs": TEXTS, "tile": 17, "rounds": 16},
+    {"algos": "bz2", "corpus": "canterbury", "inputs": "alice29.txt", "tile": 17, "rounds": 40},
+    {"algos": "bz2", "corpus": "canterbury", "inputs": "asyoulik.txt", "tile": 17, "rounds": 16},
     {"algos": LOSSLESS, "corpus": "canterbury", "inputs": TEXTS, "rounds": 40},
     {"algos": "jpeg", "corpus": "kodak", "inputs": IMAGES, "rounds": 100},
 )
