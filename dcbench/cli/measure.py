@@ -29,7 +29,7 @@ def _option(flag: str, metavar: str, help: str) -> Any:
 def measure(
     paths: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[PATH]...", help="Files and folders.", show_default=False),
+        typer.Argument(metavar="PATH", help="Files and folders.", show_default=False),
     ] = None,
     algo: Annotated[
         list[str] | None,

@@ -40,7 +40,7 @@ _DAMAGE = (
 
 def _members(path: Path, sizes: set[int], *, is_archive: bool) -> Iterator[Member]:
     if path.stat().st_size in sizes:  # first: some corpus files are themselves archives
-        yield path.stat().st_size, functools.partial(path.open, "rb")
+        yield path.stat().st_size, lambda: path.open("rb")
     elif is_archive and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as zipped:
             for entry in zipped.infolist():

@@ -55,11 +55,13 @@ def _distinct(inputs: list[Input]) -> list[Input]:
 
 
 def _walk(folder: Path, results: Path | None) -> Iterator[Path]:
-    def refuse(error: OSError) -> None:
-        raise unreadable(Path(error.filename), error)
+    def report(error: OSError) -> None:
+        if Path(error.filename) == folder:
+            raise unreadable(folder, error)
+        warn(f"Skipped: {unreadable(Path(error.filename), error)}")
 
     skipped = results.resolve() if results else None
-    for parent, folders, files in os.walk(folder, onerror=refuse):
+    for parent, folders, files in os.walk(folder, onerror=report):
         here = Path(parent)
         folders[:] = sorted(f for f in folders if f[0] != "." and (here / f).resolve() != skipped)
         yield from (here / f for f in sorted(files) if f[0] != "." and (here / f).is_file())

@@ -53,8 +53,8 @@ def _check_size(label: object, size: int, tile: int) -> None:
     if size * tile > MAX_INPUT_BYTES:
         limit = MAX_INPUT_BYTES // 10**9
         raise InputError(f"{what}, over the limit of {limit} GB. Measure a part of it.")
-    if 3 * size * tile > psutil.virtual_memory().total:
-        raise InputError(f"{what}, and three copies must fit in memory. Measure a part of it.")
+    if 4 * size * tile > psutil.virtual_memory().total:
+        raise InputError(f"{what}, and four copies must fit in memory. Measure a part of it.")
 
 
 def unreadable(path: Path, error: OSError) -> InputError:

@@ -8,6 +8,7 @@ import contextlib
 import json
 import secrets
 import shutil
+import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -45,8 +46,7 @@ class Store:
         """Find out now, not after minutes of measuring, whether results can be added."""
         with self._lock():
             self._refresh()
-            with writing(self.folder):
-                write_atomic(self.folder / ".probe", b"writable").unlink()
+            with writing(self.folder), tempfile.TemporaryFile(dir=self.folder):
                 free = shutil.disk_usage(self.folder).free
         if free < len(self._content) + _SPARE_BYTES:
             raise Error(

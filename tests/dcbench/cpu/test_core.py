@@ -108,6 +108,12 @@ def test_a_pin_that_is_lost_during_the_run_is_not_claimed(boot, machine, monkeyp
             measure("zlib", "in.txt", rounds=1, require_pin=True)
 
 
+def test_a_system_that_cannot_bind_is_measured_anyway(cli, monkeypatch):
+    monkeypatch.setattr("dcbench.cpu.affinity.allowed_cpus", list)
+    found = cli(*MEASURE, "--json").json["machine"]
+    assert found["details"]["core"] == "not bound" and not found["frequency_pinned"]
+
+
 def test_a_core_that_does_not_exist_is_refused(cli):
     outcome = cli(*MEASURE, "--cpu", "99999")
     assert outcome.status == 2 and "CPU 99999" in outcome.err

@@ -3,6 +3,7 @@ import getpass
 import hashlib
 import os
 import random
+import shutil
 import socket
 import sys
 import tracemalloc
@@ -117,6 +118,22 @@ def test_a_folder_gives_each_codec_what_suits_it(run, write_text):
         assert "Skipped: empty is empty" in outcome.err
 
 
+def test_a_folder_that_cannot_be_listed_is_skipped_unless_it_was_named(
+    run, write_text, monkeypatch
+):
+    write_text("in/a.txt"), write_text("in/private/b.txt")
+    scandir = os.scandir
+
+    def guarded(path):
+        if str(path).endswith("private"):
+            raise PermissionError(errno.EACCES, "Permission denied", path)
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", guarded)
+    assert "Skipped: Cannot read" in run("in").err and names() == ["a.txt"]
+    assert run("in/private").status == 2
+
+
 def test_an_incompressible_input_is_measured_with_a_warning(run):
     Path("noise").write_bytes(random.Random(0).randbytes(5000))
     outcome = run("noise")
@@ -178,7 +195,7 @@ def test_too_many_files_are_refused(run, write_text, monkeypatch):
 @pytest.mark.parametrize(
     ("number", "remedy"), [(errno.ENOSPC, "Free some space"), (errno.EROFS, "you can write to")]
 )
-@pytest.mark.parametrize("writes_allowed", range(4))
+@pytest.mark.parametrize("writes_allowed", range(3))
 def test_a_full_or_read_only_disk_loses_nothing(
     run, write_text, monkeypatch, number, remedy, writes_allowed
 ):
@@ -193,7 +210,14 @@ def test_a_full_or_read_only_disk_loses_nothing(
         patch.setattr(os, "fsync", fsync)
         outcome = run(write_text("b.txt"))
     assert outcome.status == 1 and remedy in outcome.err
-    assert ("Measuring" in outcome.err) == (writes_allowed > 1)
+    assert ("Measuring" in outcome.err) == (writes_allowed > 0)
     assert TABLE.read_bytes() == before and not list(TABLE.parent.rglob("*.tmp"))
     run("b.txt", "--resume")
     assert names() == ["a.txt", "b.txt"]
+
+
+def test_a_disk_that_is_nearly_full_is_refused_before_measuring(run, write_text, monkeypatch):
+    usage = shutil.disk_usage(".")._replace(free=4096)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    outcome = run(write_text("a.txt"))
+    assert outcome.status == 1 and "is full" in outcome.err and "Measuring" not in outcome.err

@@ -1,3 +1,4 @@
+import functools
 import gzip
 import json
 from pathlib import Path
@@ -14,8 +15,11 @@ ROOT = Path(__file__).parents[3]
 LOSSLESS = [f"{algo}-canterbury" for algo in ("gzip", "bz2", "xz", "zstd")]
 
 
+everything = functools.cache(published_measurements)
+
+
 def published(algo, name):
-    return next(s for s in published_measurements() if (s.algo, s.input) == (algo, name))
+    return next(s for s in everything() if (s.algo, s.input) == (algo, name))
 
 
 @pytest.mark.parametrize("name", [*LOSSLESS, "bz2-tiled", "jpeg-kodak"])
