@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-from dcbench.fitting.result import SeriesFit, timed_bytes
+from dcbench.fitting.result import SeriesFit
 from dcbench.series import Series
 from jcora.errors import InputError, unknown
 
@@ -38,7 +38,7 @@ def select_fit(
 
     def merit(fit: SeriesFit) -> tuple[object, ...]:
         where = place(fit)
-        shared = (codecs[where], curves[where], timed_bytes(fit.measured) or 0, where)
+        shared = (codecs[where], curves[where], fit.measured.input_bytes or 0, where)
         if algo:
             return shared
         return (bool(fit.compress.power), fit.has_trend("compress"), not fit.quality, *shared)

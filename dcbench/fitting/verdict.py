@@ -33,9 +33,8 @@ class Verdict:
 
     @property
     def leaders(self) -> list[str]:
-        """The model that wins most often; several if they tie."""
-        most = max(self.wins.values(), default=0)
-        return [name for name in MODELS if most and self.wins[name] == most]
+        """The model that wins most often; several if they tie, the least in error first."""
+        return _leaders(self.wins, self.typical)
 
     @property
     def headline(self) -> str:
@@ -82,13 +81,15 @@ def judge(fits: Sequence[SeriesFit], curve: CurveName) -> Verdict:
     complete = [fit for fit in measured if len(_errors(fit.costs[curve])) == len(MODELS)]
     judged = [fit.costs[curve] for fit in complete if fit.has_trend(curve)]
     wins = Counter(contest.best for contest in judged if contest.best)
-    leader, errors = max(MODELS, key=wins.__getitem__), list(map(_errors, judged))
+    errors = list(map(_errors, judged))
     logs = {name: np.log([max(error[name], 1e-8) for error in errors]) for name in MODELS if errors}
+    typical = {name: _middle(values) for name, values in logs.items()}
+    leader = next(iter(_leaders(wins, typical)), "")
     return Verdict(
         curve=curve,
         wins=wins,
         margins={name: _middle(logs[name] - logs[leader]) for name in logs if name != leader},
-        typical={name: _middle(values) for name, values in logs.items()},
+        typical=typical,
         too_few=len(measured) - len(complete),
         flat=len(complete) - len(judged),
         hopeless=sum(
@@ -97,6 +98,11 @@ def judge(fits: Sequence[SeriesFit], curve: CurveName) -> Verdict:
             if fit.pooled and fit.has_trend(curve)
         ),
     )
+
+
+def _leaders(wins: Counter[str], typical: dict[str, float]) -> list[str]:
+    most = max(wins.values(), default=0)
+    return sorted((name for name in typical if wins[name] == most), key=typical.__getitem__)
 
 
 def _middle(logs: Array) -> float:

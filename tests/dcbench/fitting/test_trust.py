@@ -109,6 +109,14 @@ def test_the_verdict_gives_the_margin():
     assert judge([one], "compress").margins["linear"] == pytest.approx(margin)
 
 
+def test_of_tied_models_the_one_with_less_error_comes_first():
+    verdict = judge([fitted(), fitted(times=[0.2 * ratio + 0.1 for ratio in RATIOS])], "compress")
+    assert verdict.headline.endswith("models each fit compression time best on 1 of 2 series.")
+    first, second = verdict.leaders
+    assert verdict.typical[first] <= verdict.typical[second]
+    assert first not in verdict.margins
+
+
 def test_there_is_no_winner_without_a_trend():
     flat = fitted(times=[1, 0.98, 0.99, 1, 0.97, 1, 0.98, 0.99])
     assert judge([flat], "compress").headline == "Compression time shows no trend beyond the noise."
