@@ -15,7 +15,7 @@ from dcbench.fitting.search import Array
 SUMMARIES: dict[Code, str] = {
     "not_identifiable": "too few distinct ratios for a model",
     "at_limit": "a parameter at its limit",
-    "no_trend": "no trend beyond the noise",
+    "no_trend": "no clear trend",
     "unbounded_exponent": "an exponent that the data do not bound",
     "poor_transfer": "a pooled curve that misses the inputs left out",
     "tied_ratios": "tied ratios with different times",

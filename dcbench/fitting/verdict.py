@@ -27,7 +27,7 @@ class Verdict:
     too_few: int
     """Series on which some model is not identifiable, or cannot be cross-validated."""
     flat: int
-    """Series with no trend beyond the noise."""
+    """Series with no trend beyond the noise, or none that a model can follow."""
     hopeless: int
     """Pooled series on whose left-out inputs a constant beats every model."""
 
@@ -43,7 +43,7 @@ class Verdict:
         judged = self.wins.total()
         if not leaders:
             if self.flat:
-                return f"{subject.capitalize()} shows no trend beyond the noise."
+                return f"{subject.capitalize()} shows no clear trend with the ratio."
             return f"There are too few distinct ratios to compare the models on {subject}."
         share = f"{self.wins[leaders[0]]} of {judged} series"
         if len(leaders) > 1:
@@ -68,7 +68,7 @@ class Verdict:
         if self.hopeless:
             which = f" on {self.hopeless} of them" if self.wins.total() > 1 else ""
             sentences.append(f"But{which} a constant predicts the inputs left out better still.")
-        reasons = {"too few distinct ratios": self.too_few, "no trend beyond the noise": self.flat}
+        reasons = {"too few distinct ratios": self.too_few, "no clear trend": self.flat}
         if self.wins and any(reasons.values()):
             listed = " and ".join(f"{count} with {why}" for why, count in reasons.items() if count)
             sentences.append(f"Series not judged: {listed}.")

@@ -119,4 +119,4 @@ def test_of_tied_models_the_one_with_less_error_comes_first():
 
 def test_there_is_no_winner_without_a_trend():
     flat = fitted(times=[1, 0.98, 0.99, 1, 0.97, 1, 0.98, 0.99])
-    assert judge([flat], "compress").headline == "Compression time shows no trend beyond the noise."
+    assert "shows no clear trend" in judge([flat], "compress").headline
