@@ -15,6 +15,7 @@ TEXT = ("gzip-canterbury", "bz2-canterbury", "xz-canterbury", "zstd-canterbury")
 SYSTEMS = {
     "default": jcora.System(),
     "backhaul of 5 Mbit/s": jcora.System(backhaul_bps=5e6),
+    "both doubled": jcora.System(fog_capacity_hz=30e9, backhaul_bps=40e6),
 }
 
 
@@ -34,21 +35,18 @@ def regrets(count):
 def menu_gain(count):
     menu = [jcora.load_gamma(name) for name in TEXT]
 
-    def costs(system, codecs, solver):
+    def costs(system, codecs):
         base = jcora.Scenario(system=system, user_codec=codecs, fog_codec=codecs)
         cells = [base.realization(index) for index in range(count)]
-        plans = jcora.solve_batch(cells, solver, measured_levels=True)
+        plans = jcora.solve_batch(cells, "exact", measured_levels=True)
         return np.array([plan.wedc for plan in plans], dtype=float)
 
-    print(f"\n{'system':21} {'solver':7} {'gzip':>7} {'menu':>7}  saved")
+    print(f"\n{'system':21} {'gzip':>7} {'menu':>7}  saved")
     for name, system in SYSTEMS.items():
-        for solver in ("jcora", "exact"):
-            alone, every = costs(system, menu[:1], solver), costs(system, menu, solver)
-            saved = reduction_percent(alone, every)
-            print(
-                f"{name:21} {solver:7} {alone.mean():7.4f} {every.mean():7.4f}  "
-                f"{saved.value:.1f}% ± {saved.ci95:.1f}"
-            )
+        alone, every = costs(system, menu[:1]), costs(system, menu)
+        saved = reduction_percent(alone, every)
+        print(f"{name:21} {alone.mean():7.4f} {every.mean():7.4f}", end="")
+        print(f"  {saved.value:.1f}% ± {saved.ci95:.1f}")
 
 
 if __name__ == "__main__":

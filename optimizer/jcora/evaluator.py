@@ -67,6 +67,8 @@ def evaluate_users(users: Sequence[User], system: System, plan: Plan) -> Evaluat
     wedc = max(cost.wedc for cost in costs)
     if not math.isclose(wedc, plan.wedc or 0, rel_tol=_AGREEMENT):
         violations.append(f"The plan states a cost of {plan.wedc}, but comes to {wedc}.")
+    if (plan.lower_bound or 0) > wedc * _SLACK:
+        violations.append(f"The plan costs less than its lower_bound of {plan.lower_bound}.")
     return Evaluation(wedc, tuple(costs), tuple(violations))
 
 
@@ -148,12 +150,12 @@ def _device_setting(user: User, plan: UserPlan, on_levels: bool) -> _Setting:
     if plan.algo == "none" and plan.codec_index is None:
         return _Setting(0, 0, 1, plan.ratio == 1)
     gamma = _codec(user.user_codec, plan.codec_index, plan.algo)
-    return _setting(gamma, plan.ratio, plan.level, on_levels)
+    return _setting(gamma, plan.ratio, plan.level, plan.level_index, on_levels)
 
 
 def _fog_setting(user: User, plan: UserPlan, on_levels: bool) -> _Setting:
     gamma = _codec(user.fog_codec, plan.fog_codec_index, plan.fog_algo)
-    return _setting(gamma, plan.fog_ratio, plan.fog_level, on_levels)
+    return _setting(gamma, plan.fog_ratio, plan.fog_level, plan.fog_level_index, on_levels)
 
 
 def _codec(menu: tuple[Gamma, ...], index: int | None, algo: str | None) -> Gamma | None:
@@ -164,16 +166,20 @@ def _codec(menu: tuple[Gamma, ...], index: int | None, algo: str | None) -> Gamm
 
 
 def _setting(
-    gamma: Gamma | None, ratio: float | None, label: int | str | None, on_levels: bool
+    gamma: Gamma | None,
+    ratio: float | None,
+    label: int | str | None,
+    index: int | None,
+    on_levels: bool,
 ) -> _Setting:
     if gamma is None or ratio is None:
         return _NOT_OFFERED
     pack = unpack = quality = None
     if on_levels:
-        levels = [level for level in gamma.levels if (level.level, level.ratio) == (label, ratio)]
-        if not levels:
+        levels = gamma.levels if index is None else gamma.levels[index : index + 1]
+        level = next((one for one in levels if (one.level, one.ratio) == (label, ratio)), None)
+        if level is None:
             return _NOT_OFFERED
-        level = min(levels, key=lambda level: level.compress)
         pack, unpack, quality = level.compress, level.decompress, level.quality
     elif not gamma.ratio_min / _SLACK <= ratio <= gamma.ratio_max * _SLACK:
         return _NOT_OFFERED

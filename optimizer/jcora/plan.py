@@ -28,10 +28,13 @@ class UserPlan(Record):
     """The measured setting closest to ``ratio``, in a continuous plan."""
     codec_index: int | None = None
     """The codec's position in the user's ``user_codec`` list."""
+    level_index: int | None = None
+    """The setting's position in that codec's ``levels``, since labels may repeat or be absent."""
     fog_algo: str | None = None
     fog_level: int | str | None = None
     nearest_fog_level: int | str | None = None
     fog_codec_index: int | None = None
+    fog_level_index: int | None = None
     delay_s: float
     energy_j: float
     wedc: float

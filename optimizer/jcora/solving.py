@@ -12,7 +12,7 @@ from jcora.plan import Plan, Status
 from jcora.scenario import Scenario
 from jcora.solvers.answers import Answer
 from jcora.solvers.knobs import Knobs
-from jcora.solvers.registry import find_solver
+from jcora.solvers.registry import RECOMPRESSING, find_solver
 
 _CHUNK = 250  # scenarios whose arrays still fit the processor's cache
 _REFERENCE_TOLERANCE = 1e-4
@@ -69,9 +69,10 @@ def _solve(scenarios: list[Scenario], solver: str | None, knobs: Knobs) -> list[
     groups: dict[str, list[int]] = {}
     for index, scenario in enumerate(scenarios):
         menus = _named_menus(scenario)
-        for menu in menus["user_codec"] + menus["fog_codec"]:
-            _warn_if_unfair(menu)
-        groups.setdefault(solver or ("exact" if menus["fog_codec"] else "jcora"), []).append(index)
+        name = solver or ("exact" if any(fog for _, fog in menus) else "jcora")
+        for device, fog in menus:
+            _warn_if_unfair(device + fog if name in RECOMPRESSING else device)
+        groups.setdefault(name, []).append(index)
     plans: dict[int, Plan] = {}
     for name, members in groups.items():
         run = find_solver(name, knobs.measured_levels)
@@ -124,12 +125,14 @@ def confirmed_plan(
     return plan
 
 
-def _named_menus(scenario: Scenario) -> dict[str, list[tuple[Gamma, ...]]]:
-    holders = (scenario, scenario.user_defaults, *(scenario.users or ()))
-    return {
-        key: [menu for holder in holders if (menu := getattr(holder, key))]
-        for key in ("user_codec", "fog_codec")
-    }
+def _named_menus(scenario: Scenario) -> list[tuple[tuple[Gamma, ...], tuple[Gamma, ...]]]:
+    """Each user's device codecs and fog codecs, as far as the scenario names them."""
+    defaults = scenario.user_defaults
+    device, fog = (
+        defaults.user_codec or scenario.user_codec,
+        defaults.fog_codec or scenario.fog_codec,
+    )
+    return [(u.user_codec or device, u.fog_codec or fog) for u in scenario.users or (defaults,)]
 
 
 def _warn_if_unfair(menu: tuple[Gamma, ...]) -> None:
@@ -137,7 +140,7 @@ def _warn_if_unfair(menu: tuple[Gamma, ...]) -> None:
     hashes = {gamma.provenance.get("input_sha256") for gamma in known}
     names = {gamma.input for gamma in known}
     if len(names if None in hashes else hashes) > 1:
-        listed = ", ".join(f"{gamma.algo} on {gamma.input}" for gamma in known)
+        listed = ", ".join(dict.fromkeys(f"{gamma.algo} on {gamma.input}" for gamma in known))
         warn(
             f"These codecs were measured on different inputs ({listed}), so the choice among them "
             "reflects the inputs as much as the codecs. Measure them all on one input."

@@ -50,7 +50,6 @@ def best_leaves(
     states = (base + extra[fixed, default[fixed]].sum(axis=0))[None]
     values = states.max(axis=1)
     width = max(effort.width * 3 // max(options, 3), 16)
-    mixer = np.sqrt(np.arange(2, prices + 2))
     trail = []
     for user in free:
         if time.monotonic() > stop_at:
@@ -61,8 +60,7 @@ def best_leaves(
         values = states.max(axis=1)
         kept = (values <= cutoff).nonzero()[0]
         if len(kept) > width // 4:  # alike users reach one state along many paths
-            _, distinct = np.unique((np.log(states[kept]) @ mixer).round(11), return_index=True)
-            kept = kept[distinct]
+            kept = kept[_distinct(states[kept])]
         if len(kept) > width:
             kept = kept[np.argpartition(values[kept], width)]
             unexplored = min(unexplored, float(values[kept[width]]))
@@ -80,3 +78,12 @@ def best_leaves(
         choices[:, user], at = option[at], parent[at]
     # Whatever the cutoff pruned lies above it.
     return Leaves(choices, values[ranked], min(unexplored, math.nextafter(cutoff, math.inf)))
+
+
+def _distinct(states: Array) -> Array:
+    """The rows that remain when those equal to rounding count once."""
+    keys = np.log(states) @ np.sqrt(np.arange(2, states.shape[1] + 2))
+    order = keys.argsort()
+    close = (np.diff(keys[order]) < 1e-11).nonzero()[0]
+    same = (np.abs(states[order[close]] / states[order[close + 1]] - 1) < 1e-13).all(axis=1)
+    return np.delete(order, close[same] + 1)

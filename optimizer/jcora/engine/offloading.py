@@ -51,15 +51,10 @@ def least_share(
     Returns the point, and the seconds that it leaves for the server's work. The share is
     work/seconds; where no share will do, the seconds are not positive.
     """
-    frugal = devices.energy_weight > 0
-    allowed = np.where(
-        frugal | (devices.delay_weight == 0),
-        devices.deadline,
-        np.minimum(devices.deadline, wedc / devices.delay_weight),
-    )
+    allowed = np.fmin(devices.deadline, wedc / devices.delay_weight)
     budget = np.where(
-        frugal,
-        (wedc - devices.delay_weight * devices.deadline) / devices.energy_weight,
+        devices.energy_weight > 0,
+        np.maximum(wedc - devices.delay_weight * devices.deadline, 0) / devices.energy_weight,
         devices.full_power * devices.deadline,
     )
     allowed = allowed - wait
@@ -120,7 +115,8 @@ def least_cost(devices: Devices, work: Work, wait: Array, pace: Array, start: Po
         _DEADLINE_TOLERANCE,
     )
     cost = devices.delay_weight * delay + devices.energy_weight * energy
-    multiplier = np.maximum(devices.energy_weight / price - devices.delay_weight, 0)
+    multiplier = devices.energy_weight / price - devices.delay_weight
+    multiplier *= multiplier > 1e-12 * devices.delay_weight  # rounding, times a far deadline
     late = delay - devices.deadline
     bound = np.maximum(cost + multiplier * np.minimum(late, 0), 0)
     missed = late > 2 * _DEADLINE_TOLERANCE * devices.deadline

@@ -14,7 +14,8 @@ class Option(NamedTuple):
     gamma: Gamma
     position: int | None
     """The codec's place in the user's list; ``None`` for no compression."""
-    level: Level | None
+    level: int | None
+    """The level's place in the codec's list; ``None`` for a curve."""
     ratio_min: float
     ratio_max: float
     compress: Curve
@@ -25,11 +26,15 @@ UNCOMPRESSED = Option(NO_COMPRESSION, None, None, 1.0, 1.0, FREE, FREE)
 
 
 def users_of(scenario: Scenario, measured_levels: bool) -> tuple[User, ...]:
-    """The scenario's users. The default fog codec has no levels, so the devices' stand in."""
-    if measured_levels and not scenario.fog_codec:
-        menu = scenario.user_defaults.user_codec or scenario.user_codec
-        scenario = scenario.model_copy(update={"fog_codec": menu})
-    return scenario.cell()
+    """The scenario's users. The default fog codec has no levels, so each device's stand in."""
+    users = scenario.cell()
+    if not measured_levels or scenario.fog_codec or scenario.user_defaults.fog_codec:
+        return users
+    named = [user.fog_codec for user in scenario.users or ()] or [()] * len(users)
+    return tuple(
+        user.model_copy(update={"fog_codec": own or user.user_codec})
+        for user, own in zip(users, named, strict=True)
+    )
 
 
 def range_within(curve: Curve, limit: float, low: float, high: float) -> tuple[float, float]:
@@ -42,22 +47,17 @@ def range_within(curve: Curve, limit: float, low: float, high: float) -> tuple[f
     return (low, min(high, edge)) if curve.gamma2 > 0 else (max(low, edge), high)
 
 
-def allowed_levels(gamma: Gamma, min_quality: float | None) -> list[Level]:
-    """The measured levels that meet the quality floor, cheapest first."""
-
-    def good(level: Level) -> bool:
-        quality = level.quality
-        if quality is None:
-            quality = gamma.quality.quality(level.ratio) if gamma.quality else 1.0
-        return min_quality is None or quality >= min_quality
-
-    return sorted(filter(good, gamma.levels), key=lambda level: level.compress)
+def _allowed(gamma: Gamma, level: Level, min_quality: float | None) -> bool:
+    quality = level.quality
+    if quality is None:
+        quality = gamma.quality.quality(level.ratio) if gamma.quality else 1.0
+    return min_quality is None or quality >= min_quality
 
 
 def nearest_level(gamma: Gamma, ratio: float, min_quality: float | None) -> Level | None:
-    """The allowed level whose ratio is closest; of tied levels, the cheapest."""
-    levels = allowed_levels(gamma, min_quality)
-    return min(levels, key=lambda level: abs(level.ratio - ratio), default=None)
+    """The level within the quality floor whose ratio is closest; of tied levels, the cheapest."""
+    levels = (level for level in gamma.levels if _allowed(gamma, level, min_quality))
+    return min(levels, key=lambda level: (abs(level.ratio - ratio), level.compress), default=None)
 
 
 def curve_options(menu: tuple[Gamma, ...], min_quality: float | None, fog: bool) -> list[Option]:
@@ -75,7 +75,7 @@ def curve_options(menu: tuple[Gamma, ...], min_quality: float | None, fog: bool)
 
 def level_options(menu: tuple[Gamma, ...], min_quality: float | None, fog: bool) -> list[Option]:
     """Every allowed level of every codec, without those that another beats in every respect."""
-    options: dict[tuple[int, int | str | None, float], Option] = {}
+    options = []
     for position, gamma in enumerate(menu):
         if not gamma.levels and gamma != NO_COMPRESSION:
             raise InputError(
@@ -83,14 +83,15 @@ def level_options(menu: tuple[Gamma, ...], min_quality: float | None, fog: bool)
                 "'dcbench export' or a measured one such as gzip-canterbury, or plan without "
                 "--measured-levels."
             )
-        for level in allowed_levels(gamma, min_quality):
+        for place, level in enumerate(gamma.levels):
+            if not _allowed(gamma, level, min_quality):
+                continue
             unpack = 0.0 if fog else level.decompress
             if unpack is None:
                 unpack = decompression_of(gamma).cost(level.ratio)
             costs = _flat(level.compress), _flat(unpack)
-            option = Option(gamma, position, level, level.ratio, level.ratio, *costs)
-            options.setdefault((position, level.level, level.ratio), option)
-    return _undominated(list(options.values()))
+            options.append(Option(gamma, position, place, level.ratio, level.ratio, *costs))
+    return _undominated(options)
 
 
 def decompression_of(gamma: Gamma) -> Curve:

@@ -18,6 +18,7 @@ import numpy as np
 from jcora.engine.arrays import Array
 from jcora.engine.branching import Effort, best_leaves
 from jcora.engine.needs import RECOMPRESS
+from jcora.engine.search import Probe
 
 UNUSABLE = 1e30
 """Both entries of w for an option that cannot be taken."""
@@ -96,14 +97,21 @@ class Menu:
         return vectors[:, :, best], float(loads[best]), float(angle)
 
 
-def pack(menu: Menu, thorough: bool, precision: float, stop_at: float) -> Packing:
-    """Find the lightest choice, until it is clear on which side of 1 the least load lies."""
+def pack(menu: Menu, probe: Probe, precision: float, known: Array | None) -> Packing:
+    """Find the lightest choice, until it is clear on which side of 1 the least load lies.
+
+    ``known`` fitted at another target. It is tried before any hard work, which may have found it.
+    """
+    if probe.thorough and known is not None:
+        vectors, load, angle = menu.realise(known)
+        if load <= 1:
+            return Packing(known, vectors, load, angle, 0.0)
     angles = _price_grid(menu)
     best = Packing(np.empty(0), np.empty(0), math.inf, math.pi / 4, 0.0)
     level = 0
     for _ in range(_MOST_ROUNDS):
         cutoff = 1.0 if level else math.inf
-        options, value, bound = _search(menu.floor(angles), cutoff, _EFFORTS[level], stop_at)
+        options, value, bound = _search(menu.floor(angles), cutoff, _EFFORTS[level], probe.stop_at)
         best = best._replace(bound=max(best.bound, bound))
         if options is not None:
             vectors, load, angle = menu.realise(options)
@@ -114,7 +122,7 @@ def pack(menu: Menu, thorough: bool, precision: float, stop_at: float) -> Packin
                 angles = np.union1d(angles, menu.refine(angle))
                 continue
         level += 1
-        if best.load <= 1 or best.bound > 1 or not thorough or level == len(_EFFORTS):
+        if best.load <= 1 or best.bound > 1 or not probe.thorough or level == len(_EFFORTS):
             break
     return best
 

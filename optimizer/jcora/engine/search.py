@@ -16,6 +16,7 @@ import numpy as np
 from jcora.engine.arrays import Array
 from jcora.engine.needs import CLOUD, FOG, Demand, Needs
 from jcora.engine.problem import Cell
+from jcora.errors import InputError
 
 
 class Choice(NamedTuple):
@@ -53,12 +54,14 @@ class Verdict(NamedTuple):
 
 
 class Probe(NamedTuple):
+    """A target to test, and whether to work hard for a proof until the time ``stop_at``."""
+
     wedc: float
-    thorough: bool = False
+    thorough: bool
+    stop_at: float
 
 
-Test = Callable[[Demand, bool], Verdict]
-"""Takes the demand, and whether to work hard for a proof."""
+Test = Callable[[Demand, Probe], Verdict]
 
 
 @dataclass
@@ -90,7 +93,9 @@ def narrow(
 
     def probe(wedc: float) -> Generator[Probe, Verdict, Verdict]:
         nonlocal low
-        verdict = yield Probe(wedc, thorough or wedc == top)
+        verdict = (
+            yield Probe(wedc, True, math.inf) if wedc == top else Probe(wedc, thorough, stop_at)
+        )
         tried.append(wedc)
         if 0 < verdict.load < 1e6:
             loads.append((wedc, 1 / verdict.load - 1))
@@ -102,6 +107,8 @@ def narrow(
             bracket.proven = max(bracket.proven, wedc if wedc < top else math.inf)
         return verdict
 
+    if math.isnan(low + top):
+        raise InputError("The scenario's numbers overflow. Check that they are in SI units.")
     if low == math.inf:
         return
     if low == 0:  # nobody's cost depends on the plan
@@ -186,7 +193,7 @@ def run_searches(
             search, test = searches[index]
             demand = needs.of(cells[index], probe.wedc)
             if len(demand.users):
-                verdict = test(demand, probe.thorough)
+                verdict = test(demand, probe)
             else:
                 verdict = Verdict(choose(demand, demand.users))
             try:

@@ -72,8 +72,9 @@ def _codec(option: Option, log_ratio: float, floor: float | None, side: str) -> 
     ratio = min(max(math.exp(log_ratio), option.ratio_min), option.ratio_max)
     fields = {"ratio": ratio, "algo": option.gamma.algo, "codec_index": option.position}
     fields = {side + key: value for key, value in fields.items()}
-    if option.level:
-        fields[f"{side}level"] = option.level.level
+    if option.level is not None:
+        fields[f"{side}level"] = option.gamma.levels[option.level].level
+        fields[f"{side}level_index"] = option.level
     elif option.gamma.levels and (nearest := nearest_level(option.gamma, ratio, floor)):
         fields[f"nearest_{side}level"] = nearest.level
     return fields

@@ -27,7 +27,7 @@ def why_infeasible(needs: Needs, solo: Alone, cell: Cell, proven: bool) -> tuple
     if not proven:
         raise Error(
             "The users who cannot run locally fill the fog and the backhaul so nearly that no plan "
-            "was found and none was ruled out. Add a little capacity, or allow more time."
+            "was found and none was ruled out. Add a little capacity."
         )
     system, span = cell.system, cell.span
     forced = np.isinf(needs.local_cost[span])
@@ -35,11 +35,12 @@ def why_infeasible(needs: Needs, solo: Alone, cell: Cell, proven: bool) -> tuple
     capacities = (
         f"fog_capacity_hz = {system.fog_capacity_hz:g} and backhaul_bps = {system.backhaul_bps:g}"
     )
+    recompress = "" if needs.problem.fog else ", or let the fog recompress with the solver exact"
     if not hopeless.any():
         return (
             f"Capacity is short: {name_users(cell.users, forced.nonzero()[0].tolist())} cannot "
             f"meet the deadline locally, and together need more than {capacities}. Raise either "
-            "capacity, or give some of them a later deadline_s or a higher max_clock_hz.",
+            f"capacity, give some of them a later deadline_s or a higher max_clock_hz{recompress}.",
         )
     barred = needs.problem.users.max_bandwidth[span] <= 0
     usable = needs.problem.device.usable[span]
@@ -56,7 +57,7 @@ def why_infeasible(needs: Needs, solo: Alone, cell: Cell, proven: bool) -> tuple
             "compressing and sending the input alone take too long. Raise deadline_s, max_clock_hz "
             "or max_bandwidth_hz, or send fewer input_bits",
         ),
-        (hopeless, f"even all of {capacities} would be too little. Raise either, or deadline_s"),
+        (hopeless, f"even all of {capacities} is too little. Raise one, or deadline_s{recompress}"),
     )
     reasons, left = [], hopeless
     for applies, cause in causes:

@@ -6,16 +6,17 @@ from jcora.engine.arrays import Array
 from jcora.engine.needs import RECOMPRESS, Demand
 from jcora.engine.packing import AXES, UNUSABLE, Menu, pack, shares_of
 from jcora.engine.recompression import can_recompress, fog_codecs, priced_rates
-from jcora.engine.search import Test, Verdict, choose
+from jcora.engine.search import Probe, Test, Verdict, choose
 from jcora.solvers.knapsack import plain_vectors
 from jcora.solvers.knobs import Knobs
 
 
 def make_test(knobs: Knobs) -> Test:
     angles = np.linspace(AXES[0], AXES[1], 7)
+    fitted, fitted_pairs = np.empty(0), np.empty(0)  # the last options to fit, and what they index
 
-    def test(demand: Demand, thorough: bool) -> Verdict:
-        nonlocal angles
+    def test(demand: Demand, probe: Probe) -> Verdict:
+        nonlocal angles, fitted, fitted_pairs
         plain = plain_vectors(demand)[..., None]
         continuous = not demand.needs.problem.measured_levels
         usable = can_recompress(demand)
@@ -29,10 +30,12 @@ def make_test(knobs: Knobs) -> Test:
             return np.concatenate([part + np.zeros(len(at)) for part in (plain, ways)], axis=2)
 
         precision = 1e-4 * knobs.tolerance_for(len(demand.cell.users))
-        best = pack(Menu(sample, angles, continuous), thorough, precision, knobs.stop_at())
+        known = fitted if np.array_equal(pairs, fitted_pairs) else None
+        best = pack(Menu(sample, angles, continuous), probe, precision, known)
         angles = np.append(angles[:7], np.clip(best.angle + np.array([-0.02, 0.02]), *AXES))
         if best.load > 1:
             return Verdict(None, best.bound > 1, best.load)
+        fitted, fitted_pairs = best.options, pairs
         mode = np.minimum(best.options, RECOMPRESS)
         choice = choose(demand, mode, shares_of(best.vectors, demand.capacity))
         rows = (mode == RECOMPRESS).nonzero()[0]

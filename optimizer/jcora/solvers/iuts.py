@@ -14,11 +14,12 @@ from jcora.engine.arrays import Array
 from jcora.engine.needs import CLOUD, FOG, RECOMPRESS, Demand
 from jcora.engine.packing import UNUSABLE, load_of, shares_of
 from jcora.engine.recompression import FirstStage
-from jcora.engine.search import Choice, Test, Verdict, choose
+from jcora.engine.search import Choice, Probe, Test, Verdict, choose
 from jcora.solvers.knapsack import plain_vectors
 from jcora.solvers.knobs import Knobs
 
 _SHARE_STEP = 0.1
+_PAPER_USERS = 10
 _LEAST_PRICE = 1e-9  # at a price of exactly 0, recompression would ask for endless backhaul
 _OUT_OF_REACH = 1e6
 _ROUND_EVERY = 50
@@ -36,7 +37,7 @@ class _Step(NamedTuple):
 
 
 def make_test(knobs: Knobs) -> Test:
-    def test(demand: Demand, thorough: bool) -> Verdict:
+    def test(demand: Demand, probe: Probe) -> Verdict:
         stage, prices = FirstStage(demand), []
         for step in _iterate(demand, stage, knobs):
             if step.least_fog * 1e9 > demand.cell.system.fog_capacity_hz:
@@ -68,6 +69,7 @@ def _iterate(demand: Demand, stage: FirstStage, knobs: Knobs) -> Iterator[_Step]
     fog, backhaul = use = np.zeros((2, len(demand.users), 3))
     fog[:, FOG], backhaul[:, CLOUD] = demand.least / [[1e9], [1e6]]
     limit = demand.cell.system.backhaul_bps / 1e6
+    pace = min(1, _PAPER_USERS / len(demand.cell.users))  # the excess grows with the cell
     price, shares = 1.0, np.full(fog.shape, 1 / 3)
     for step in range(1, knobs.steps + 1):
         fog_hz, backhaul_bps = stage.shares(price)
@@ -80,7 +82,7 @@ def _iterate(demand: Demand, stage: FirstStage, knobs: Knobs) -> Iterator[_Step]
         np.minimum(backhaul[:, RECOMPRESS], backhaul[:, CLOUD], out=backhaul[:, RECOMPRESS])
         totals = (np.minimum(use, 10 * _OUT_OF_REACH) * shares).sum(axis=(1, 2)).tolist()
         yield _Step(shares, price, totals[0], totals[1], float(least.sum()) - price * limit)
-        price = max(price + (totals[1] - limit) / math.sqrt(step), _LEAST_PRICE)
+        price = max(price + pace * (totals[1] - limit) / math.sqrt(step), _LEAST_PRICE)
 
 
 def project_on_simplex(points: Array) -> Array:

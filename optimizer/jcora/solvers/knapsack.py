@@ -7,7 +7,7 @@ import numpy as np
 from jcora.engine.arrays import Array
 from jcora.engine.needs import Demand
 from jcora.engine.packing import AXES, UNUSABLE, Menu, pack
-from jcora.engine.search import Test, Verdict, choose
+from jcora.engine.search import Probe, Test, Verdict, choose
 from jcora.solvers.knobs import Knobs
 
 _MOST_TO_ENUMERATE = 12
@@ -27,7 +27,9 @@ def _subsets(count: int) -> Array:
 
 
 def make_test(knobs: Knobs) -> Test:
-    def test(demand: Demand, thorough: bool) -> Verdict:
+    fitted: dict[int, Array] = {}  # by the number of users who offload, which tells who they are
+
+    def test(demand: Demand, probe: Probe) -> Verdict:
         if len(demand.users) <= _MOST_TO_ENUMERATE:
             subsets = _subsets(len(demand.users))
             fractions = np.minimum(demand.least / demand.capacity, UNUSABLE)
@@ -38,7 +40,9 @@ def make_test(knobs: Knobs) -> Test:
         else:
             vectors = np.stack([plain_vectors(demand)] * 2, axis=3)
             menu = Menu(lambda _: vectors, AXES, continuous=False)
-            modes, _, load, _, bound = pack(menu, thorough, 1e-12, knobs.stop_at())
+            modes, _, load, _, bound = pack(menu, probe, 1e-12, fitted.get(len(demand.users)))
+            if load <= 1:
+                fitted[len(modes)] = modes
         return Verdict(choose(demand, modes) if load <= 1 else None, bound > 1, load)
 
     return test

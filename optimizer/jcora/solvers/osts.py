@@ -13,7 +13,7 @@ import numpy as np
 from jcora.engine.arrays import Array
 from jcora.engine.needs import CLOUD, FOG, RECOMPRESS, Demand
 from jcora.engine.recompression import FirstStage
-from jcora.engine.search import Test, Verdict, choose
+from jcora.engine.search import Probe, Test, Verdict, choose
 from jcora.solvers.knobs import Knobs
 
 _PRICES = np.append(0, np.geomspace(1e-2, 1e2, 41))
@@ -22,7 +22,7 @@ _MOST_STEPS = 2**40
 
 
 def make_test(knobs: Knobs) -> Test:
-    def test(demand: Demand, thorough: bool) -> Verdict:
+    def test(demand: Demand, probe: Probe) -> Verdict:
         walk = _Walk(demand, knobs, demand.cell.system.fog_capacity_hz)
         for step, _, modes in walk.fits():
             return Verdict(choose(demand, modes, walk.shares(step)))

@@ -15,14 +15,14 @@ from jcora.engine.arrays import Array, take
 from jcora.engine.needs import CLOUD, FOG, RECOMPRESS, Demand
 from jcora.engine.offloading import least_share
 from jcora.engine.recompression import can_recompress, fog_codecs
-from jcora.engine.search import Choice, Test, Verdict, choose
+from jcora.engine.search import Choice, Probe, Test, Verdict, choose
 from jcora.solvers.knobs import Knobs
 
 _MARGIN = 1 - 4e-6  # HiGHS may overstep a constraint by its tolerance
 
 
 def make_test(knobs: Knobs) -> Test:
-    def test(demand: Demand, thorough: bool) -> Verdict:
+    def test(demand: Demand, probe: Probe) -> Verdict:
         return Verdict(_assign(demand, *_points(demand, knobs.points), knobs, first_fit=True))
 
     return test

@@ -14,7 +14,8 @@ Solver = Callable[[Sequence[Scenario], Knobs], list[Answer]]
 
 HEURISTICS = ("pla", "osts", "iuts")
 """Modules with ``make_test`` and ``trace``. Any other solver's module has ``solve``."""
-SOLVERS = ("jcora", *HEURISTICS, "exact", "reference")
+RECOMPRESSING = (*HEURISTICS, "exact")
+SOLVERS = ("jcora", *RECOMPRESSING, "reference")
 """The solvers' names. The baselines ``local`` and ``sdr`` are accepted too."""
 _BASELINES = ("local", "sdr")
 

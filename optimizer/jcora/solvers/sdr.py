@@ -17,7 +17,7 @@ from jcora.engine.arrays import TINY, Array
 from jcora.engine.device import settings_at
 from jcora.engine.needs import CLOUD, FOG, LOCAL, Demand, Needs
 from jcora.engine.problem import build_problem
-from jcora.engine.search import Bracket, Choice, Verdict, choose, narrow, run_searches
+from jcora.engine.search import Bracket, Choice, Probe, Verdict, choose, narrow, run_searches
 from jcora.errors import InputError
 from jcora.scenario import Scenario
 from jcora.solvers.answers import Answer, user_plans
@@ -114,7 +114,7 @@ def _share_fog(needs: Needs, choice: Choice, equal_cost: float) -> None:
     needs.local_cost = np.full(len(local_cost), -np.inf)
     needs.local_cost[choice.users[in_fog]] = np.inf  # so that exactly these users offload
 
-    def test(demand: Demand, thorough: bool) -> Verdict:
+    def test(demand: Demand, probe: Probe) -> Verdict:
         load = float(demand.least[FOG].sum() / demand.capacity[0, 0])
         return Verdict(choose(demand, 0 * demand.users) if load <= 1 else None, load > 1, load)
 

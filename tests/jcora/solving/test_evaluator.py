@@ -82,6 +82,11 @@ def test_each_violation_is_found(changes, named):
     assert named in " ".join(jcora.evaluate(SCENARIO, plan_of("recompress", **changes)).violations)
 
 
+def test_a_bound_above_the_cost_is_found():
+    plan = plan_of("fog").model_copy(update={"lower_bound": 1})
+    assert "lower_bound" in jcora.evaluate(SCENARIO, plan).violations[0]
+
+
 def test_a_missing_share_takes_for_ever():
     assert jcora.evaluate(SCENARIO, plan_of("fog", fog_clock_hz=None)).wedc == math.inf
 

@@ -94,3 +94,21 @@ def test_a_knob_out_of_range_is_named(options):
 def test_an_unknown_solver_suggests_the_nearest():
     with pytest.raises(jcora.InputError, match="Did you mean 'exact'"):
         jcora.solve(Scenario(), "exakt")
+
+
+def test_a_time_limit_does_not_cut_short_the_search_for_a_first_plan():
+    users = RandomUsers(count=300, seed=1, radius_m=400, cycles=(2.5e9, 2.9e9))
+    system = System(fog_capacity_hz=450e9 * 0.8903, backhaul_bps=600e6 * 0.8903)
+    assert jcora.solve(Scenario(system=system, random_users=users), time_limit_s=0).users
+
+
+def test_what_a_time_limit_cuts_short_is_not_stated_as_fact():
+    plan = jcora.solve(Scenario())
+    with pytest.warns(jcora.Notice, match="too short"):
+        assert jcora.explain(Scenario(), plan, time_limit_s=0) == plan
+
+
+def test_numbers_that_overflow_are_refused():
+    user = jcora.User(**FINE).model_copy(update={"max_clock_hz": 1e200})
+    with pytest.raises(jcora.InputError, match="overflow"):
+        jcora.solve(Scenario(users=[user]))

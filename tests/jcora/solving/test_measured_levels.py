@@ -58,6 +58,8 @@ def test_codecs_from_different_inputs_draw_a_warning(recwarn):
     assert not recwarn.list
     with pytest.warns(jcora.Notice, match="different inputs"):
         on_levels(menu("log.txt", "photo.png"))
+    with pytest.warns(jcora.Notice, match="different inputs"):
+        on_levels(menu("log.txt").with_codecs(fog=menu("photo.png").user_codec))
 
 
 def test_a_codec_without_levels_is_refused_with_the_remedy():
@@ -69,3 +71,27 @@ def test_a_codec_without_levels_is_refused_with_the_remedy():
 def test_other_solvers_refuse_levels(solver):
     with pytest.raises(jcora.InputError, match="jcora or exact"):
         on_levels(cell_with_levels(0), solver)
+
+
+@pytest.mark.parametrize(
+    "rows", [[(3, 0.1, 9, 1), (3, 0.11, 0.01, 1)], [(3, 0.1, 0.05, 0.8), (3, 0.2, 0.05, 0.99)]]
+)
+def test_tied_levels_with_no_labels_stay_distinct(rows):
+    codec = codec_of_levels("tied", 50, rows)
+    unlabelled = tuple(level.model_copy(update={"level": None}) for level in codec.levels)
+    scenario = jcora.Scenario(
+        system={"backhaul_bps": 0},
+        users=[{"distance_m": 500, "cycles": 2e9, "min_quality": 0.9}],
+        user_codec=codec.model_copy(update={"levels": unlabelled}),
+    )
+    plan = on_levels(scenario)
+    assert plan.users[0].level_index == 1
+    assert brute_force.is_optimum(scenario, plan.wedc, recompress=False, on_levels=True)
+
+
+def test_with_no_fog_codec_each_users_own_stand_in():
+    scenario = cell_with_levels(15)
+    menu = scenario.user_codec
+    users = [user.model_copy(update={"user_codec": menu}) for user in scenario.users]
+    own = on_levels(jcora.Scenario(system=scenario.system, users=users), "exact")
+    assert own.users == on_levels(scenario.with_codecs(fog=menu)).users

@@ -102,3 +102,9 @@ def test_copies_of_a_small_cell_cost_no_more_than_it_does(solver):
     plan = jcora.solve(large.model_copy(update={"users": small.users * 40}), solver)
     assert plan.status == "optimal"
     assert 0.9 * cost(small, solver) < plan.lower_bound <= cost(small, solver)
+
+
+@pytest.mark.parametrize("solver", ["jcora", "exact"])
+def test_a_deadline_that_does_not_bind_does_not_matter(solver):
+    far, endless = (jcora.Scenario(user_defaults={"deadline_s": s}) for s in (100, 1e30))
+    assert cost(endless, solver) == pytest.approx(cost(far, solver), rel=SLACK - 1)
