@@ -13,15 +13,13 @@ from dcbench.reports.style import render
 from dcbench.studies.plotting import sweep_figure
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
-HEIGHT_PX = 520
+HEIGHT_PX = 440
 
 
 def save(figure, name):
     image = Image.open(io.BytesIO(render(figure, "png"))).convert("RGB")
     image.thumbnail((4 * HEIGHT_PX, HEIGHT_PX), Image.Resampling.LANCZOS)
-    image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        FOLDER / name, optimize=True
-    )
+    image.save(FOLDER / name, optimize=True)
     print(f"{name}: {image.width} × {image.height}, {(FOLDER / name).stat().st_size:,} bytes")
 
 

@@ -1,6 +1,8 @@
 """``dcbench sweep``."""
 
 import contextlib
+import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -117,11 +119,28 @@ def resumable(jobs: int | None, scheduler: str | None) -> Iterator[Progress]:
     if jobs is not None and scheduler is not None:
         raise InputError("--jobs is for local cores and --scheduler for a cluster. Give one.")
     try:
-        with output.progress() as progress:
+        with _stray_output_dropped(), output.progress() as progress:
             yield progress
     except KeyboardInterrupt:
         output.say("Interrupted. The same command goes on from here.", stderr=True)
         raise
+
+
+@contextlib.contextmanager
+def _stray_output_dropped() -> Iterator[None]:
+    """HiGHS now and then prints a debugging line from C, which would spoil ``--json``."""
+    import ctypes
+
+    kept = os.dup(1)
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 1)  # which the workers inherit
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def _study(

@@ -50,7 +50,11 @@ def _input_size(result: SweepResult) -> Exhibit:
     name = "Lead of JCORA over SDR at 2.4 Mbit, neither compressing"
     note = "The paper gives no number, and our SDR scheme is a reconstruction."
     claims.append(Claim(name, 5, "at least", 0, *lead, note=note))
-    return _exhibit("fig05", result, f"κ is the codec's cycles for each input bit. {_SDR}", claims)
+    caption = (
+        f"κ is the codec's cycles for each input bit. {_SDR} It rounds a relaxation, so its cost "
+        "need not rise steadily."
+    )
+    return _exhibit("fig05", result, caption, claims)
 
 
 def _fixed_ratio(result: SweepResult) -> Exhibit:

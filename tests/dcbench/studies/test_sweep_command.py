@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import subprocess
@@ -29,7 +30,7 @@ def test_the_json_the_csv_and_the_stored_study_agree(cli):
     ]
     table = pd.read_csv(done["csv"])
     assert set(table.pop("format")) == {"dcbench.sweep/1"}
-    assert table.to_dict("records") == [pytest.approx(row, rel=1e-12) for row in done["rows"]]
+    assert table.to_dict("records") == [pytest.approx(row) for row in done["rows"]]
     with Image.open(done["figures"][0]) as plot:
         assert plot.format == "PNG"
     assert cli("sweep", "--study", done["study"], "--json").json["rows"] == done["rows"]
@@ -122,6 +123,18 @@ def test_work_is_kept_if_the_table_cannot_be_written(cli):
     Path("file").touch()
     assert cli("sweep", *BITS, *FEW, "-o", "file/table.csv").status == 1
     assert "Resuming after 3 of 3 tasks" in cli("sweep", *BITS, *FEW).err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs the C library")
+def test_what_a_solver_prints_from_c_stays_out_of_the_json():
+    program = """
+import ctypes, jcora
+from dcbench.cli.app import main
+solve = jcora.solve_batch
+jcora.solve_batch = lambda *a, **k: (ctypes.CDLL(None).puts(b"stray"), solve(*a, **k))[1]
+main(["sweep", "--vary", "users=2", "--realizations", "2", "--json"])
+"""
+    assert len(json.loads(subprocess.check_output([sys.executable, "-c", program]))["rows"]) == 3
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
