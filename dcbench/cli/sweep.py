@@ -1,6 +1,7 @@
 """``dcbench sweep``."""
 
 import contextlib
+import logging
 import os
 import sys
 from collections.abc import Iterator
@@ -118,12 +119,16 @@ def resumable(jobs: int | None, scheduler: str | None) -> Iterator[Progress]:
     """A progress bar for work that keeps checkpoints."""
     if jobs is not None and scheduler is not None:
         raise InputError("--jobs is for local cores and --scheduler for a cluster. Give one.")
+    if scheduler:
+        logging.disable()  # Dask logs tracebacks of the faults that we report in a sentence
     try:
         with _stray_output_dropped(), output.progress() as progress:
             yield progress
     except KeyboardInterrupt:
         output.say("Interrupted. The same command goes on from here.", stderr=True)
         raise
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 @contextlib.contextmanager
