@@ -82,7 +82,8 @@ def _assign(
     one_user = np.zeros((2, 3 + points))
     one_user[0, :3], one_user[1, RECOMPRESS], one_user[1, 3:] = 1, -1, 1
     totals = np.tile([1, 0], count)
-    limits = {"mip_rel_gap": 1.0 if first_fit else 1e-6, "node_limit": 5000}
+    # Presolving saves no time here, and undoing it now and then makes HiGHS print from C.
+    limits = {"mip_rel_gap": 1.0 if first_fit else 1e-6, "node_limit": 5000, "presolve": False}
     if knobs.time_limit_s is not None:
         limits["time_limit"] = max(knobs.stop_at() - time.monotonic(), 0.01)
     result = milp(
