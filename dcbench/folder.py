@@ -1,11 +1,15 @@
-"""Where a results folder keeps its plans, regrets and γ files."""
+"""What a results folder keeps where."""
 
 import hashlib
+import os
 import re
 from pathlib import Path
 
+from jcora.errors import InputError
 from jcora.files import StrPath
 
+MEASUREMENTS_FILE = "measurements.csv"
+FITS_FILE = "fits.json"
 REGRET_FOLDER = "regret"
 
 
@@ -23,6 +27,18 @@ def regret_path(folder: StrPath, algo: str, input: str) -> Path:
 def gamma_path(folder: StrPath, algo: str) -> Path:
     """Where ``dcbench run`` exports a codec."""
     return Path(folder, f"gamma-{_slug(algo)}.json")
+
+
+def has_results(folder: StrPath) -> bool:
+    """Whether the folder holds fits or measurements."""
+    return any(Path(folder, name).exists() for name in (FITS_FILE, MEASUREMENTS_FILE))
+
+
+def refuse_to_replace(path: StrPath, folder: StrPath, *inputs: StrPath | None) -> None:
+    """Refuse an output ``path`` that is the folder's measurements or fits, or one of ``inputs``."""
+    kept = (Path(folder, FITS_FILE), Path(folder, MEASUREMENTS_FILE), *filter(None, inputs))
+    if os.path.realpath(path) in map(os.path.realpath, kept):
+        raise InputError(f"Writing {path} would replace an input or a result. Name another file.")
 
 
 def _slug(name: str) -> str:

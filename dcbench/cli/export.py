@@ -6,21 +6,13 @@ from typing import Annotated
 import typer
 
 from dcbench.cli import output
-from dcbench.cli.options import DEFAULT_DIR, ClockHz, CyclesPerBit, Dir, Json
+from dcbench.cli.options import DEFAULT_DIR, Algo, ClockHz, CyclesPerBit, Dir, Input, Json, Machine
 
 
 def export(
-    algo: Annotated[
-        str | None,
-        typer.Option(metavar="A", help="The codec. By default, one with a power curve."),
-    ] = None,
-    input: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The input. By default, the one most codecs share."),
-    ] = None,
-    machine: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The machine, if there are several.")
-    ] = None,
+    algo: Algo = None,
+    input: Input = None,
+    machine: Machine = None,
     clock_hz: ClockHz = None,
     cycles_per_bit: CyclesPerBit = None,
     path: Annotated[
@@ -42,11 +34,11 @@ def export(
 
     from dcbench.fitting import export_gamma, find_fit
     from dcbench.fitting.notation import number
-    from dcbench.fitting.store import refuse_to_replace_results
+    from dcbench.folder import refuse_to_replace
     from jcora.files import write_atomic
 
     path = path or folder / "gamma.json"
-    refuse_to_replace_results(path, folder)
+    refuse_to_replace(path, folder)
     fit = find_fit(folder, algo, input, machine)
     gamma = export_gamma(fit, clock_hz=clock_hz, cycles_per_bit=cycles_per_bit)
     document = gamma.model_dump(exclude=set() if gamma.decompress else {"decompress"})

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dcbench.cli import output
-from dcbench.cli.options import DEFAULT_DIR, Dir, Json
+from dcbench.cli.options import DEFAULT_DIR, Dir, Json, option
 from jcora.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -17,10 +17,6 @@ if TYPE_CHECKING:
 
 _FEW_SERIES = 40  # more than this are summarised
 _FEW_DIAGNOSED = 6
-
-
-def _option(name: str, metavar: str, help: str) -> "typer.models.OptionInfo":
-    return typer.Option(name, metavar=metavar, help=help)  # type: ignore[no-any-return]
 
 
 def fit(
@@ -37,22 +33,22 @@ def fit(
     ] = False,
     column: Annotated[
         list[str] | None,
-        _option("--column", "NAME=HEADER", "An unusual column, as in ratio=CF. May repeat."),
+        option("--column", "NAME=HEADER", "An unusual column, as in ratio=CF. May repeat."),
     ] = None,
     sizes: Annotated[
-        Path | None, _option("--sizes", "FILE", "A table of the inputs' names and sizes.")
+        Path | None, option("--sizes", "FILE", "A table of the inputs' names and sizes.")
     ] = None,
     input_bytes: Annotated[
-        int | None, _option("--input-bytes", "N", "The input's size, if FILE does not say.")
+        int | None, option("--input-bytes", "N", "The input's size, if FILE does not say.")
     ] = None,
     algo: Annotated[
-        str | None, _option("--algo", "A", "Only this codec; its name, if FILE does not say.")
+        str | None, option("--algo", "A", "Only this codec; its name, if FILE does not say.")
     ] = None,
     input: Annotated[
-        str | None, _option("--input", "NAME", "Only this input; its name, if FILE does not say.")
+        str | None, option("--input", "NAME", "Only this input; its name, if FILE does not say.")
     ] = None,
     machine: Annotated[
-        str | None, _option("--machine", "NAME", "Say that the files come from one machine.")
+        str | None, option("--machine", "NAME", "Say that the files come from one machine.")
     ] = None,
     everything: Annotated[
         bool, typer.Option("--all", help="List every series and warning, however many.")

@@ -4,12 +4,13 @@ import shlex
 import statistics
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dcbench.cli import output
-from dcbench.cli.options import DEFAULT_DIR, Dir, Json
+from dcbench.cli.options import DEFAULT_DIR, Dir, Json, option
+from dcbench.folder import MEASUREMENTS_FILE
 
 if TYPE_CHECKING:
     from dcbench.series import Machine, Series
@@ -22,10 +23,6 @@ CLOCK_SOURCES = {
 }
 
 
-def _option(flag: str, metavar: str, help: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help, show_default=False)
-
-
 def measure(
     paths: Annotated[
         list[Path] | None,
@@ -33,35 +30,35 @@ def measure(
     ] = None,
     algo: Annotated[
         list[str] | None,
-        _option(
+        option(
             "--algo",
             "A[,B]",
             "gzip, zlib, bz2, xz, zstd, lz4, brotli, jpeg, png, webp, avif, or a plug-in.",
         ),
     ] = None,
     corpus: Annotated[
-        list[str] | None, _option("--corpus", "NAME", "canterbury, kodak, silesia or builtin.")
+        list[str] | None, option("--corpus", "NAME", "canterbury, kodak, silesia or builtin.")
     ] = None,
     inputs: Annotated[
-        list[str] | None, _option("--input", "NAME", "Only these inputs of the corpus or folder.")
+        list[str] | None, option("--input", "NAME", "Only these inputs of the corpus or folder.")
     ] = None,
     levels: Annotated[
-        str | None, _option("--levels", "LIST", "Such as 1-9, 1,6,9 or 10-90:20. Default: all.")
+        str | None, option("--levels", "LIST", "Such as 1-9, 1,6,9 or 10-90:20. Default: all.")
     ] = None,
-    tile: Annotated[int, _option("--tile", "N", "Repeat each input N times.")] = 1,
+    tile: Annotated[int, option("--tile", "N", "Repeat each input N times.")] = 1,
     rounds: Annotated[
-        int | None, _option("--rounds", "N", "Time each level N times. The paper used 1000.")
+        int | None, option("--rounds", "N", "Time each level N times. The paper used 1000.")
     ] = None,
     precision: Annotated[
         float | None,
-        _option("--precision", "PERCENT", "Stop when all 95% intervals are within it. Default: 1."),
+        option("--precision", "PERCENT", "Stop when all 95% intervals are within it. Default: 1."),
     ] = None,
     budget: Annotated[
-        float | None, _option("--budget", "SECONDS", "For the whole run. Default: 8 a series.")
+        float | None, option("--budget", "SECONDS", "For the whole run. Default: 8 a series.")
     ] = None,
-    cpu: Annotated[int | None, _option("--cpu", "N", "The core. Default: an idle one.")] = None,
+    cpu: Annotated[int | None, option("--cpu", "N", "The core. Default: an idle one.")] = None,
     frequency: Annotated[
-        float | None, _option("--frequency", "MHZ", "Default: the highest without boost.")
+        float | None, option("--frequency", "MHZ", "Default: the highest without boost.")
     ] = None,
     no_pin: Annotated[bool, typer.Option("--no-pin", help="Leave the clock alone.")] = False,
     require_pin: Annotated[
@@ -113,7 +110,7 @@ def measure(
         return
     show_measurements(series, each_level=len(series) <= 3)
     where = "" if folder == DEFAULT_DIR else f" --dir {shlex.quote(str(folder))}"
-    output.say(f"Saved in {folder / 'measurements.csv'}. Next: dcbench fit{where}")
+    output.say(f"Saved in {folder / MEASUREMENTS_FILE}. Next: dcbench fit{where}")
 
 
 def show_measurements(series: Sequence["Series"], *, each_level: bool = False) -> None:

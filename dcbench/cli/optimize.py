@@ -81,7 +81,7 @@ def optimize(
     """
     import jcora
     from dcbench.cli.plans import show_plan
-    from dcbench.folder import plan_path
+    from dcbench.folder import plan_path, refuse_to_replace
 
     given = {"points": points, "lambda_step": lambda_step, "steps": steps}
     knobs: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
@@ -92,6 +92,8 @@ def optimize(
         raise InputError("Only pla, osts and iuts have a trace. Name one with --solver.")
     if fog_gammas and solver in ("jcora", "reference"):
         warn(f"{solver} does not recompress, so --fog-gamma has no effect. Use --solver exact.")
+    for written in filter(None, (path, trace)):
+        refuse_to_replace(written, folder, scenario, *gammas or (), *fog_gammas or ())
     problem = scenario_from(scenario, gammas, fog_gammas, folder)
     options: dict[str, Any] = knobs | {"time_limit_s": time_limit, "tolerance": tolerance}
     plan = jcora.solve(problem, solver, measured_levels=measured_levels, **options)

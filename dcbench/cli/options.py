@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,6 +10,12 @@ if TYPE_CHECKING:
     from jcora.reading.codecs import Resolver
 
 DEFAULT_DIR = Path("dcbench-results")
+
+
+def option(flag: str, metavar: str, help: str) -> Any:
+    """An option that takes a value."""
+    return typer.Option(flag, metavar=metavar, help=help, show_default=False)
+
 
 Dir = Annotated[Path, typer.Option("--dir", metavar="FOLDER", help="The results folder.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
@@ -32,6 +38,13 @@ FogGammas = Annotated[
         "--fog-gamma", metavar="G", help="The codec that the fog recompresses with. May repeat."
     ),
 ]
+Algo = Annotated[
+    str | None, option("--algo", "A", "The codec. By default, one with a power curve.")
+]
+Input = Annotated[
+    str | None, option("--input", "NAME", "The input. By default, the one most codecs share.")
+]
+Machine = Annotated[str | None, option("--machine", "NAME", "The machine, if there are several.")]
 ClockHz = Annotated[
     float | None,
     typer.Option("--clock-hz", metavar="HZ", help="The clock at which it was timed, as in 3.2e9."),

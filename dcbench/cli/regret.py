@@ -8,10 +8,13 @@ import typer
 from dcbench.cli import output
 from dcbench.cli.options import (
     DEFAULT_DIR,
+    Algo,
     ClockHz,
     CyclesPerBit,
     Dir,
+    Input,
     Json,
+    Machine,
     Scenario,
     scenario_from,
 )
@@ -23,16 +26,9 @@ if TYPE_CHECKING:
 
 def regret(
     scenario: Scenario = None,
-    algo: Annotated[
-        str | None, typer.Option(metavar="A", help="The codec. By default, one with a power curve.")
-    ] = None,
-    input: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The input. By default, the one most codecs share."),
-    ] = None,
-    machine: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The machine, if there are several.")
-    ] = None,
+    algo: Algo = None,
+    input: Input = None,
+    machine: Machine = None,
     realizations: Annotated[
         int, typer.Option(metavar="N", help="How many cells of random users to draw.")
     ] = 100,

@@ -38,7 +38,7 @@ def report(
     """
     from dcbench.fitting import load_fits
     from dcbench.fitting.selection import narrow
-    from dcbench.fitting.store import has_results, refuse_to_replace_results
+    from dcbench.folder import has_results, refuse_to_replace
     from dcbench.reports import write_figures, write_report
     from dcbench.reports.stored import stored_plans, stored_regrets
     from dcbench.reports.writing import figure_formats, report_format
@@ -46,7 +46,7 @@ def report(
     format = report_format(format, path)
     suffixes = figure_formats(figures.split(",")) if figures else []
     path = path or folder / f"report.{format}"
-    refuse_to_replace_results(path, folder)
+    refuse_to_replace(path, folder)
     plans = stored_plans(folder)
     everything = load_fits(folder) if has_results(folder) or not plans else []
     names = algo.split(",") if algo else [None]

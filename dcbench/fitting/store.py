@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import json
-import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Literal, NoReturn
@@ -12,15 +11,13 @@ from dcbench.fitting.export import export_gamma
 from dcbench.fitting.result import SeriesFit
 from dcbench.fitting.selection import matching, select_fit
 from dcbench.fitting.stage import fit
+from dcbench.folder import FITS_FILE, MEASUREMENTS_FILE
 from dcbench.series import Series
 from jcora.errors import InputError
 from jcora.files import StrPath, write_atomic
 from jcora.gamma import Gamma
 from jcora.reading.documents import read_document
 from jcora.records import Record
-
-FITS_FILE = "fits.json"
-MEASUREMENTS_FILE = "measurements.csv"
 
 
 class FitsFile(Record):
@@ -42,18 +39,6 @@ def save_fits(fits: Iterable[SeriesFit], folder: StrPath) -> Path:
 def to_json(document: FitsFile) -> str:
     """The document as strict JSON, in ASCII so that any file's name survives."""
     return json.dumps(document.model_dump(), allow_nan=False, separators=(",", ":")) + "\n"
-
-
-def refuse_to_replace_results(path: StrPath, folder: StrPath) -> None:
-    """Refuse an output ``path`` that is the folder's own measurements or fits."""
-    for name in (FITS_FILE, MEASUREMENTS_FILE):
-        if os.path.realpath(path) == os.path.realpath(Path(folder, name)):
-            raise InputError(f"{path} is where the results are kept. Name another file with -o.")
-
-
-def has_results(folder: StrPath) -> bool:
-    """Whether the folder holds fits or measurements."""
-    return any(Path(folder, name).exists() for name in (FITS_FILE, MEASUREMENTS_FILE))
 
 
 def load_fits(folder: StrPath) -> list[SeriesFit]:

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import jcora
+from dcbench.folder import MEASUREMENTS_FILE
 from dcbench.measuring.samples import RUN_ID, Samples, samples_path
-from dcbench.measuring.table import FILE_NAME, parse_measurements
+from dcbench.measuring.table import parse_measurements
 from dcbench.series import Machine, Point, Series
 from dcbench.text import from_cell
 from jcora.errors import InputError, warn
@@ -30,7 +31,7 @@ def load_measurements(folder: StrPath) -> list[Series]:
     """The newest run of each series in a results folder, or in a copy of its table."""
     path = Path(folder)
     if not path.is_file():
-        path /= FILE_NAME
+        path /= MEASUREMENTS_FILE
     if not path.is_file():
         raise InputError(f"There are no measurements in {folder}. Run 'dcbench measure' first.")
     newest: dict[tuple[str, str, str], Stored] = {}

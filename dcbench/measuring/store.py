@@ -13,12 +13,13 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from dcbench.folder import MEASUREMENTS_FILE
 from dcbench.locks import LockHeldError, locked
 from dcbench.measuring.inputs import Input
 from dcbench.measuring.loading import Stored, stored_series
 from dcbench.measuring.request import Request
 from dcbench.measuring.samples import RUN_ID, Samples, run_folder, samples_path
-from dcbench.measuring.table import FILE_NAME, parse_measurements, rows_of, with_rows
+from dcbench.measuring.table import parse_measurements, rows_of, with_rows
 from dcbench.series import Series
 from jcora.errors import Error
 from jcora.files import write_atomic, writing
@@ -38,7 +39,7 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._table_path = folder / FILE_NAME
+        self._table_path = folder / MEASUREMENTS_FILE
         self._content = b""  # the table as last seen, to notice another writer
         self._stored: list[Stored] = []
 

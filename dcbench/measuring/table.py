@@ -13,8 +13,6 @@ from jcora.reading.documents import check_format
 from jcora.reading.tables import Column, Table, parse_table
 from jcora.records import Record
 
-FILE_NAME = "measurements.csv"
-
 
 class TableFormat(Record):
     """What the ``format`` column may say."""

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dcbench.fitting.result import SeriesFit
-from dcbench.fitting.store import MEASUREMENTS_FILE
-from dcbench.folder import REGRET_FOLDER, plan_path
+from dcbench.folder import MEASUREMENTS_FILE, REGRET_FOLDER, plan_path
 from dcbench.regret.result import Regret
 from jcora.errors import warn
 from jcora.files import StrPath

@@ -105,6 +105,12 @@ def test_a_mistake_exits_2_with_its_cause(cli, arguments, named):
     assert named in outcome.err
 
 
+def test_the_plan_never_replaces_its_scenario(cli):
+    before = Path(scenario_file("defaults")).read_text()
+    assert cli("optimize", "cell.json", "-o", "./cell.json").status == 2
+    assert Path("cell.json").read_text() == before
+
+
 def test_a_flag_with_no_effect_is_warned_of(cli):
     assert "--points has no effect" in cli("optimize", "--points", "5").err
     err = cli("optimize", "--solver", "jcora", "--fog-gamma", "paper-bz2").err

@@ -151,7 +151,7 @@ def test_the_resolver_knows_names_with_colons_and_no_others():
         (["fit", "mine.csv", "--column", "ratio"], "NAME=HEADER"),
         (["fit", "mine.csv", "--column", "ratoi=x"], "Did you mean 'ratio'"),
         (["fit", "mine.csv", "--input-bytes", "0"], "--input-bytes"),
-        (["export", "-o", FOLDER / "fits.json"], "where the results are kept"),
+        (["export", "-o", FOLDER / "fits.json"], "would replace"),
     ],
 )
 def test_mistakes_exit_with_2_and_a_remedy(cli, table, arguments, remedy):

@@ -277,7 +277,7 @@ def test_a_plan_alone_makes_a_report(cli, format):
         (["-o", "report.pdf"], 2, "--figures pdf"),
         (["--figures", "gif"], 2, "png"),
         (["--algo", "gzp"], 2, "Did you mean 'gzip'"),
-        (["-o", FOLDER / "measurements.csv"], 2, "where the results are kept"),
+        (["-o", FOLDER / "measurements.csv"], 2, "would replace"),
         (["-o", FOLDER / "fits.json" / "report.md"], 1, "Cannot write"),
     ],
 )
