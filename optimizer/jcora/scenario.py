@@ -16,11 +16,23 @@ from pydantic import (
 
 from jcora.errors import InputError
 from jcora.gamma import Gamma, bundled_gamma
-from jcora.records import NonNegative, Positive, Record
+from jcora.records import Record
 
 NEAREST_USER_M = 10.0
 MAX_USERS = 100_000
 DEFAULT_CODECS = {"user_codec": "paper-gzip", "fog_codec": "paper-bz2"}
+
+_SMALLEST, _LARGEST = 1e-60, 1e60  # beyond these, the solvers' products overflow
+
+
+def _check_magnitude(value: float) -> float:
+    if value and not _SMALLEST <= value <= _LARGEST:
+        raise ValueError(f"{value:g} is outside {_SMALLEST:g} to {_LARGEST:g}. Check its unit.")
+    return value
+
+
+Amount = Annotated[float, Field(ge=0), AfterValidator(_check_magnitude)]
+PositiveAmount = Annotated[float, Field(gt=0), AfterValidator(_check_magnitude)]
 
 
 def _as_menu(value: Any) -> Any:
@@ -54,19 +66,19 @@ DeviceMenu = Annotated[Menu, AfterValidator(_for_devices)]
 class System(Record):
     """What the users share."""
 
-    fog_capacity_hz: NonNegative = 15e9
+    fog_capacity_hz: Amount = 15e9
     """Cycles a second that the fog server shares out."""
-    backhaul_bps: NonNegative = 20e6
+    backhaul_bps: Amount = 20e6
     """Bits a second from the fog to the cloud."""
-    cloud_delay_s: NonNegative = 0.2
+    cloud_delay_s: Amount = 0.2
     """The time that a task spends in the cloud."""
-    beamforming_gain: Positive = 5.0
+    beamforming_gain: PositiveAmount = 5.0
     """The base station's antenna gain, as a factor."""
-    noise_w_per_hz: Positive = 3.18e-20
+    noise_w_per_hz: PositiveAmount = 3.18e-20
     """The noise density at the base station."""
-    price_per_hz: NonNegative = 0.0
+    price_per_hz: Amount = 0.0
     """What a contract charges for bandwidth."""
-    price_per_cycle: NonNegative = 0.0
+    price_per_cycle: Amount = 0.0
     """What a contract charges for offloaded work."""
 
 
@@ -75,27 +87,27 @@ class UserDefaults(Record):
 
     local_share: Annotated[float, Field(ge=0, le=1)] = 0.1
     """The part of the cycles that cannot leave the device."""
-    input_bits: Positive = 4e6
+    input_bits: PositiveAmount = 4e6
     """What an offloaded task sends, before compression."""
-    deadline_s: Positive = 1.0
+    deadline_s: PositiveAmount = 1.0
     """The longest that the task may take."""
-    max_clock_hz: Positive = 2.4e9
+    max_clock_hz: PositiveAmount = 2.4e9
     """The device's fastest clock."""
-    max_power_w: Positive = 0.22
+    max_power_w: PositiveAmount = 0.22
     """The device's greatest transmit power."""
-    max_bandwidth_hz: Positive = 1e6
+    max_bandwidth_hz: PositiveAmount = 1e6
     """The widest band that the device may use."""
-    circuit_power_w_per_hz: NonNegative = 22e-9
+    circuit_power_w_per_hz: Amount = 22e-9
     """What the radio draws beside the transmit power."""
-    energy_coefficient: NonNegative = 1e-28
+    energy_coefficient: Amount = 1e-28
     """A cycle at the clock f takes this times f^2 joules."""
-    delay_weight: NonNegative = 1 / 3
+    delay_weight: Amount = 1 / 3
     """The cost of a second."""
-    energy_weight: NonNegative = 2 / 3
+    energy_weight: Amount = 2 / 3
     """The cost of a joule."""
-    min_quality: NonNegative | None = None
+    min_quality: Annotated[float, Field(ge=0, le=1)] | None = None
     """The least SSIM that a lossy codec may leave."""
-    max_service_cost: NonNegative | None = None
+    max_service_cost: Amount | None = None
     """The most that the user pays under its contract."""
     user_codec: DeviceMenu = ()
     """The device's codec, or several to choose from."""
@@ -108,11 +120,11 @@ class User(UserDefaults):
 
     name: str | None = None
     """A label for the plan."""
-    distance_m: Positive | None = None
+    distance_m: Annotated[float, Field(ge=1e-3, le=1e12)] | None = None
     """How far the base station is. Give this or path_loss_db."""
-    path_loss_db: NonNegative | None = None
+    path_loss_db: Annotated[float, Field(ge=0, le=1000)] | None = None
     """The loss on the way to the base station."""
-    cycles: Positive
+    cycles: PositiveAmount
     """The whole task, the local share included."""
 
     @model_validator(mode="after")
@@ -139,7 +151,7 @@ class RandomUsers(Record):
     """How many users there are."""
     radius_m: Annotated[float, Field(ge=NEAREST_USER_M, le=1e9)] = 800.0
     """The radius of the cell."""
-    cycles: tuple[Positive, Positive] = (1.8e9, 2.4e9)
+    cycles: tuple[PositiveAmount, PositiveAmount] = (1.8e9, 2.4e9)
     """The smallest and the largest task."""
     seed: Annotated[int, Field(ge=0)] = 0
     """One seed always gives the same users."""

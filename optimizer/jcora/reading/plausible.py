@@ -27,7 +27,6 @@ _USUAL = {
     "max_bandwidth_hz": _Usual(2e3, 1e12, "is in Hz: 1 MHz is 1e6"),
     "circuit_power_w_per_hz": _Usual(0, 1e-3, "is in W/Hz: 22 nW/Hz is 22e-9"),
     "energy_coefficient": _Usual(0, 1e-20, "is in joules a cycle for each Hz², such as 1e-28"),
-    "min_quality": _Usual(0, 1, "is an SSIM, from 0 to 1: 90% is 0.9"),
     "distance_m": _DISTANCE,
     "radius_m": _DISTANCE,
     "path_loss_db": _Usual(10, 300, "is in decibels, such as 114 at 420 m"),

@@ -81,7 +81,7 @@ def test_a_users_table_converts_units_and_leaves_gaps_to_the_defaults():
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ("distance_m,cycles\n100,2e9\n-5,2e9", "row 3, column 'distance_m'.*above 0"),
+        ("distance_m,cycles\n100,2e9\n-5,2e9", "row 3, column 'distance_m'.*at least 0.001"),
         ("distance_m,cycles\n100,", "row 2, column 'cycles'.*missing"),
         ("distance_m,path_loss_db,cycles\n100,90,2e9", "row 2, .*not both"),
         ("distance_m,cycles\n,2e9", "row 2, column 'distance_m': Give"),
@@ -126,6 +126,10 @@ def test_a_misspelt_column_draws_a_warning():
         ("users = “u.csv”", "straight quotes"),
         ('users = "C:\\data\\users.csv"', "forward slashes"),
         ("[user_defaults]\nlocal_share = 10", "at most 1"),
+        ("[user_defaults]\nmin_quality = 90", "at most 1"),
+        ("[user_defaults]\ninput_bits = 1e300", "input_bits: .* is outside 1e-60 to"),
+        ("[system]\nbackhaul_bps = 1e-300", "backhaul_bps: .* is outside 1e-60 to"),
+        ("[[users]]\npath_loss_db = 5000\ncycles = 2e9", "at most 1000"),
         ("[random_users]\ncycles = [2e9, 1e9]", "reversed"),
         ("[random_users]\ncycles = [2e9]", "the smallest and the largest"),
         ("[random_users]\ncount = 1_000_000_000", "over the limit of 100,000"),
