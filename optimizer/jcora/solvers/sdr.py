@@ -2,8 +2,9 @@
 
 The paper only outlines the semidefinite relaxation of Du et al., so this is a reconstruction. It
 does not compress. Sharing the fog and the backhaul equally makes each cost quadratic in the mode
-bits; that is lifted, relaxed and rounded at random. The best draw then gets the optimal fog shares
-and device settings, with the backhaul still split equally.
+bits; that is lifted, relaxed and rounded at random, and a user whom a draw does not help stays
+local. The best draw then gets the optimal fog shares and device settings, with the backhaul still
+split equally.
 """
 
 import warnings
@@ -24,7 +25,7 @@ from jcora.solvers.answers import Answer, user_plans
 from jcora.solvers.knobs import Knobs
 from jcora.transforms import without_compression
 
-_DRAWS = 100
+_DRAWS = 1000
 _MOST_SDR_USERS = 100
 
 
@@ -41,24 +42,36 @@ def _sdr(scenario: Scenario) -> Answer:
     odds = _relax(needs).cumsum(axis=1)
     uniform = np.random.default_rng(0).random((_DRAWS, count, 1))
     draws = np.array([FOG, CLOUD, LOCAL])[(uniform > odds).sum(axis=2)]
-    draws = np.vstack([draws, np.full(count, LOCAL)])
-    draws[:, ~needs.problem.device.usable[:, 0]] = LOCAL
+    offloaded = _equal_share_costs(needs)
 
-    draw, users = (draws != LOCAL).nonzero()
-    mode = draws[draw, users]
-    sharers = np.stack([(draws == FOG).sum(axis=1), (draws == CLOUD).sum(axis=1)])[mode, draw]
-    capacity = np.array([[cell.system.fog_capacity_hz], [cell.system.backhaul_bps]])
-    shares = capacity / sharers * [mode == FOG, mode == CLOUD]
-    equal = Choice(users, mode, 0 * users, 0 * users, *shares)
-    costs = np.tile(needs.local_cost, (len(draws), 1))
-    costs[draw, users] = operate(needs, equal)[0].bound
-    best = costs.max(axis=1).argmin()
-    if np.isinf(costs[best]).any():
+    def costs(modes: Array) -> Array:
+        sharers = np.stack([(modes == FOG).sum(axis=-1), (modes == CLOUD).sum(axis=-1)], axis=-1)
+        place = np.minimum(modes, CLOUD)
+        others = np.take_along_axis(sharers, place, axis=-1) - 1
+        return np.where(
+            modes == LOCAL, needs.local_cost, offloaded[place, np.arange(count), others]
+        )
+
+    draws[costs(draws) >= needs.local_cost] = LOCAL  # which only helps the others
+    modes = draws[costs(draws).max(axis=1).argmin()]
+    if np.isinf(costs(modes)).any():
         return Answer(cell.users, (), None, ("No draw of the relaxation meets every deadline.",))
-    choice = Choice(*(column[draw == best] for column in equal))
-    if (choice.mode == FOG).any():
-        _share_fog(needs, choice, costs[best, choice.users[choice.mode == FOG]].max())
+    users = (modes != LOCAL).nonzero()[0]
+    mode = modes[users]
+    choice = fill(cell, Choice(users, mode, 0 * users, 0 * users, 1.0 - mode, 1.0 * mode))
+    if (mode == FOG).any():
+        _share_fog(needs, choice, costs(modes)[modes == FOG].max())
     return Answer(cell.users, user_plans(needs, [fill(cell, choice)])[0], None)
+
+
+def _equal_share_costs(needs: Needs) -> Array:
+    """The cost by mode (fog, cloud), by user, and by how many others share the resource."""
+    system, can = needs.problem.cells[0].system, needs.problem.device.usable
+    costs = np.full((2, len(can), len(can)), np.inf)
+    index = mode, users, others = np.nonzero(np.broadcast_to(can, costs.shape))
+    shares = system.fog_capacity_hz / (others + 1), system.backhaul_bps / (others + 1)
+    costs[index] = operate(needs, Choice(users, mode, 0 * users, 0 * users, *shares))[0].bound
+    return costs
 
 
 def _relax(needs: Needs) -> Array:
