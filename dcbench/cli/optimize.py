@@ -96,9 +96,11 @@ def optimize(
         refuse_to_replace(written, folder, scenario, *gammas or (), *fog_gammas or ())
     problem = scenario_from(scenario, gammas, fog_gammas, folder)
     options: dict[str, Any] = knobs | {"time_limit_s": time_limit, "tolerance": tolerance}
-    plan = jcora.solve(problem, solver, measured_levels=measured_levels, **options)
-    if not no_explain:
-        plan = jcora.explain(problem, plan, **options)
+    with output.stray_output_dropped():
+        plan = jcora.solve(problem, solver, measured_levels=measured_levels, **options)
+        if not no_explain:
+            plan = jcora.explain(problem, plan, **options)
+        traced = trace and plan.users and jcora.trace(problem, plan.solver, plan.wedc or 0, **knobs)
     if as_json:
         output.print_json(plan.model_dump(mode="json"))
     if plan.wedc is None:
@@ -106,8 +108,8 @@ def optimize(
     if not as_json:
         show_plan(plan, everything=everything)
     saved = [jcora.save(plan, path or plan_path(folder, plan.measured_levels))]
-    if trace:
-        saved.append(_write_trace(jcora.trace(problem, plan.solver, plan.wedc, **knobs), trace))
+    if trace and traced:
+        saved.append(_write_trace(traced, trace))
     output.say(f"Saved {' and '.join(map(str, saved))}.", stderr=as_json)
 
 

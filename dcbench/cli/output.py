@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -107,3 +108,20 @@ def progress() -> Iterator[Progress]:
             yield update
         finally:
             _live.pop()
+
+
+@contextlib.contextmanager
+def stray_output_dropped() -> Iterator[None]:
+    """HiGHS now and then prints a debugging line from C, which would spoil ``--json``."""
+    import ctypes
+
+    kept = os.dup(1)
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 1)  # which the workers inherit
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)

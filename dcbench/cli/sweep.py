@@ -2,8 +2,6 @@
 
 import contextlib
 import logging
-import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -122,30 +120,13 @@ def resumable(jobs: int | None, scheduler: str | None) -> Iterator[Progress]:
     if scheduler:
         logging.disable()  # Dask logs tracebacks of the faults that we report in a sentence
     try:
-        with _stray_output_dropped(), output.progress() as progress:
+        with output.stray_output_dropped(), output.progress() as progress:
             yield progress
     except KeyboardInterrupt:
         output.say("Interrupted. The same command goes on from here.", stderr=True)
         raise
     finally:
         logging.disable(logging.NOTSET)
-
-
-@contextlib.contextmanager
-def _stray_output_dropped() -> Iterator[None]:
-    """HiGHS now and then prints a debugging line from C, which would spoil ``--json``."""
-    import ctypes
-
-    kept = os.dup(1)
-    with open(os.devnull, "wb") as nowhere:
-        os.dup2(nowhere.fileno(), 1)  # which the workers inherit
-    try:
-        yield
-    finally:
-        sys.stdout.flush()
-        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
-        os.dup2(kept, 1)
-        os.close(kept)
 
 
 def _study(
