@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from jcora.engine.options import users_of
 from jcora.errors import unknown
 from jcora.gamma import Gamma
 from jcora.reading.documents import validate
@@ -68,7 +69,9 @@ def checked(key: str, value: float) -> float:
     return getattr(validate(data, owner, source="Cannot vary"), key)
 
 
-def applied(scenario: Scenario, settings: Settings, realization: int) -> Scenario:
+def applied(
+    scenario: Scenario, settings: Settings, realization: int, measured_levels: bool = False
+) -> Scenario:
     """One random cell of ``scenario`` under ``settings``. A user's key is set for every user."""
 
     def part(keys: Any) -> dict[str, Any]:
@@ -84,7 +87,7 @@ def applied(scenario: Scenario, settings: Settings, realization: int) -> Scenari
     own = part(_USER_KEYS)
     if own.keys() & _POSITIONS:
         own = dict.fromkeys(_POSITIONS) | own
-    users = tuple(user.model_copy(update=own) for user in scenario.cell())
+    users = tuple(user.model_copy(update=own) for user in users_of(scenario, measured_levels))
     scenario = scenario.model_copy(update={"users": users, "random_users": None})
     if "cycles_per_bit" in settings:
         scenario = with_menus(scenario, "user_codec", _costing(settings["cycles_per_bit"]))

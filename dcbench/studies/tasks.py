@@ -30,7 +30,7 @@ class Task(NamedTuple):
     def scenarios(self) -> list[Scenario]:
         """The cells, as the scheme sees them."""
         variant = SCHEMES[self.scheme].variant
-        cells = (applied(self.scenario, self.settings, index) for index in self.cells)
+        cells = (applied(self.scenario, self.settings, i, self.measured_levels) for i in self.cells)
         return [variant(cell, self.settings) for cell in cells]
 
 
@@ -75,31 +75,33 @@ def _outcome(scenario: Scenario, plan: Plan) -> Outcome | None:
     if plan.wedc is None:
         return None
     users = zip(scenario.users or (), plan.users, strict=True)
-    loads = zip(*(_loads(*user, plan.measured_levels) for user in users), strict=True)
+    loads = zip(*(_loads(*user) for user in users), strict=True)
     offloading = sum(user.mode != "local" for user in plan.users) / len(plan.users)
     return Outcome(plan.wedc, offloading, *map(math.fsum, loads))
 
 
-def _loads(user: User, choice: UserPlan, on_levels: bool) -> tuple[float, float, float]:
+def _loads(user: User, choice: UserPlan) -> tuple[float, float, float]:
     """The cycles that one user's task takes at the device, the fog and the cloud."""
     if choice.mode == "local":
         return user.cycles, 0.0, 0.0
 
-    def cycles(gamma: Gamma, curve: str, ratio: float | None) -> float:
-        cost = getattr(gamma, curve).cost(ratio)
-        if on_levels:
-            points = (getattr(level, curve) for level in gamma.levels if level.ratio == ratio)
-            cost = min((point for point in points if point is not None), default=cost)
+    def cycles(gamma: Gamma, curve: str, ratio: float | None, level: int | None) -> float:
+        cost = None if level is None else getattr(gamma.levels[level], curve)
+        if cost is None:
+            cost = getattr(gamma, curve).cost(ratio)
         return gamma.cycles_per_bit * user.input_bits * cost
 
     packing = unpacking = 0.0
     if choice.algo != "none":
         codec = user.user_codec[choice.codec_index or 0]
-        packing, unpacking = (cycles(codec, c, choice.ratio) for c in ("compress", "decompress"))
+        packing, unpacking = (
+            cycles(codec, c, choice.ratio, choice.level_index) for c in ("compress", "decompress")
+        )
     device, moved = user.local_share * user.cycles + packing, (1 - user.local_share) * user.cycles
     if choice.mode == "fog":
         return device, moved + unpacking, 0.0
     if choice.mode == "cloud":
         return device, 0.0, moved
     fog_codec = user.fog_codec[choice.fog_codec_index or 0]
-    return device, unpacking + cycles(fog_codec, "compress", choice.fog_ratio), moved
+    repacking = cycles(fog_codec, "compress", choice.fog_ratio, choice.fog_level_index)
+    return device, unpacking + repacking, moved

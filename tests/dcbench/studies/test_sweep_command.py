@@ -157,3 +157,10 @@ def test_ctrl_c_ends_the_workers_quietly_and_keeps_their_work():
     assert process.returncode == 130
     assert "Interrupted" in errors and "Traceback" not in errors
     assert list(Path().glob("*/sweep-progress/*.json"))
+
+
+def test_on_measured_levels_the_fog_takes_the_devices_codecs_as_in_optimize(cli):
+    flags = ("--measured-levels", "--gamma", "zstd-canterbury", "--json")
+    swept = cli("sweep", "--vary", "users=10", "--realizations", 1, "--schemes", "exact", *flags)
+    plan = cli("optimize", "--solver", "exact", *flags).json
+    assert swept.json["rows"][0]["mean_wedc"] == pytest.approx(plan["wedc"])
