@@ -156,7 +156,12 @@ def test_a_folder_is_imported_and_what_it_lacks_is_named(server, publish):
     assert "cut.tar.gz" in str(notices[0].message) and "copy of c" in str(notices[1].message)
 
 
-@pytest.mark.parametrize("content", [None, b"", b"text", tarred({"a": A})[:300], zipped({"x": B})])
+@pytest.mark.parametrize(
+    "content",
+    [None, b"", b"text", tarred({"a": A})[:300], zipped({"x": B})],
+    # Archives hold the time, and parallel workers must agree on the tests' names.
+    ids=["missing", "empty", "text", "cut archive", "other files"],
+)
 def test_a_wrong_source_is_refused(server, publish, content):
     publish(server.offer("a", A))
     if content is not None:
