@@ -17,13 +17,14 @@ from jcora.reading.text import quoted, read_text
 
 MAX_NESTING = 32
 
+_TRAILING_COMMA = "Remove the comma before the closing bracket."
 _SLIPS = (  # each is looked for in the line at fault, and the one before it
     (r"```.*$", "Remove the lines of backticks around it."),
     (r"[“”‘’].*$", "Use straight quotes."),
     (r"\xa0.*$", "Replace the no-break space with a plain one."),
     (r"(?<!\\)\\[^\\\"].*$", "Write a path with forward slashes."),
     (r"(^|\s)(//|/\*).*$", "Remove the comment."),
-    (r",\s*[}\]].*$", "Remove the comma before the closing bracket."),
+    (r",\s*[}\]].*$", _TRAILING_COMMA),
     (r"= *[0-9]+,[0-9].*$", "Write a number with a decimal point and no commas."),
     (r"[=:] *[0-9.]+ *[/*^].*$", "Work the number out, as in 0.333 or 2.4e9."),
     (r"= *[0-9.]+ *[A-DF-Za-df-z].*$", "Write a number in SI units, such as 2.4e9, with no unit."),
@@ -67,6 +68,8 @@ def parse_mapping(text: str, *, source: StrPath) -> dict[str, Any]:
 
 def _syntax_remedy(text: str, complaint: str) -> str:
     """Advice that fits the line which the parser complains of."""
+    if "trailing comma" in complaint:  # from Python 3.13, which points before the bracket's line
+        return _TRAILING_COMMA
     place = re.search(r"line ([0-9]+),? column", complaint)
     lines = text.split("\n")[: int(place[1])] if place else [""]
     around = "\n".join(lines[-2:])
