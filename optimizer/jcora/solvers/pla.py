@@ -81,6 +81,7 @@ def _assign(
     fractions[:, ~allowed] = 0
     one_user = np.zeros((2, 3 + points))
     one_user[0, :3], one_user[1, RECOMPRESS], one_user[1, 3:] = 1, -1, 1
+    all_users = sparse.block_diag([sparse.coo_array(one_user)] * count, format="csr")
     totals = np.tile([1, 0], count)
     # Presolving saves no time here, and undoing it now and then makes HiGHS print from C.
     limits = {"mip_rel_gap": 1.0 if first_fit else 1e-6, "node_limit": 5000, "presolve": False}
@@ -91,7 +92,7 @@ def _assign(
         integrality=np.tile(np.arange(3 + points) < 3, count),
         bounds=Bounds(0, allowed.astype(float)),
         constraints=[
-            LinearConstraint(sparse.block_diag([one_user] * count, format="csr"), totals, totals),
+            LinearConstraint(all_users, totals, totals),
             LinearConstraint(fractions, ub=_MARGIN),
         ],
         options=limits,
