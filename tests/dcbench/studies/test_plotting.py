@@ -47,7 +47,7 @@ def test_a_mean_over_some_of_the_cells_is_marked():
     assert figure.axes[0].lines[1].get_xdata().tolist() == [0.9]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")  # as inside older Matplotlib
 @pytest.mark.parametrize(
     "vary",
     [
