@@ -38,12 +38,16 @@ def select_fit(
 
     def merit(fit: SeriesFit) -> tuple[object, ...]:
         where = place(fit)
-        shared = (codecs[where], curves[where], fit.measured.input_bytes or 0, where)
-        if algo:
-            return shared
-        return (bool(fit.compress.power), fit.has_trend("compress"), not fit.quality, *shared)
+        return codecs[where], curves[where], fit.measured.input_bytes or 0, where
 
-    return max(found, key=merit)
+    if not algo:
+        found = [fit for fit in found if fit.compress.power] or found
+    # A trend depends on noise, so it may choose among codecs but not among one codec's inputs.
+    offered = [
+        max((fit for fit in found if fit.algo == codec), key=merit)
+        for codec in dict.fromkeys(fit.algo for fit in found)
+    ]
+    return max(offered, key=lambda fit: (fit.has_trend("compress"), not fit.quality, merit(fit)))
 
 
 def narrow(

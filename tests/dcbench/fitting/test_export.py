@@ -116,6 +116,15 @@ def test_with_no_name_a_series_with_a_power_curve_is_taken(fits):
     assert select_fit(fits, input="small").compress.power
 
 
+def test_a_trend_chooses_the_codec_but_never_the_input():
+    noise = {"ratios": [2, 2.2, 2.4, 2.6, 2.8, 3], "times": [1, 1.1, 0.9, 1.1, 0.9, 1]}
+    large = {"input": "large", "input_bytes": 10**6}
+    bz2 = fit([series(algo="bz2", input="small"), series(**noise, algo="bz2", **large)])
+    assert [one.has_trend("compress") for one in bz2] == [True, False]
+    assert select_fit(bz2).input == select_fit(bz2, "bz2").input == "large"
+    assert select_fit([*bz2, fitted(**large)]).algo == "gzip"
+
+
 @pytest.mark.parametrize(
     ("names", "message"),
     [(("gzp",), "Did you mean 'gzip'"), (("bz2", "huge"), "Choose from: joined, small")],
