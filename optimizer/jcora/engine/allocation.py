@@ -29,7 +29,7 @@ def operate(needs: Needs, choice: Choice) -> tuple[Operation, Array]:
         work.fixed[rows] = unpacking + fog.cycles(ratio)
         wait[rows] += fog.sent(ratio) / backhaul[rows]
     pace = 1 / np.where(cloud, backhaul, np.maximum(choice.fog_hz, TINY))
-    devices = take(needs.devices, users * needs.share.shape[2] + option)
+    devices = needs.devices_at(users, option)
     return least_cost(devices, work, wait, pace, take(needs.point, index)), fog_ratio
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jcora.engine.arrays import Array, take
-from jcora.engine.device import devices_of, local_execution
+from jcora.engine.device import Devices, devices_of, local_execution
 from jcora.engine.offloading import Point, first_guess, least_share
 from jcora.engine.problem import Cell, Problem, Work
 
@@ -33,13 +33,17 @@ class Needs:
         self.share = np.full((2, *shape), np.inf)
         self.least = self.share.min(axis=2)
 
+    def devices_at(self, users: Array, options: Array) -> Devices:
+        """The device of each of ``users``, with that one of its options."""
+        return take(self.devices, users * self.share.shape[2] + options)
+
     def update(self, wedc: Array) -> None:
         """Solve for each user's target. NaN, or a target that is met locally, skips the user."""
         usable = self.problem.device.usable & (self.local_cost > wedc)[:, None]
         index = mode, user, option = np.nonzero(np.stack([usable, usable]))
         work = take(self.work, index)
         point, seconds = least_share(
-            take(self.devices, user * usable.shape[1] + option),
+            self.devices_at(user, option),
             work,
             self.problem.users.cloud_delay[user] * mode,
             wedc[user],

@@ -84,7 +84,7 @@ def priced_rates(
     """
     needs = demand.needs
     unpack = take(needs.problem.device.decompress, (users, options))
-    devices = take(needs.devices, users * needs.share.shape[2] + options)
+    devices = needs.devices_at(users, options)
     point = take(needs.point, (CLOUD, users, options))
     seconds = needs.seconds[CLOUD, users, options]
     wait = needs.problem.users.cloud_delay[users]

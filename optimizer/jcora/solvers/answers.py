@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 from jcora.engine.allocation import join, operate
-from jcora.engine.arrays import take
 from jcora.engine.device import local_execution, settings_at
 from jcora.engine.needs import CLOUD, FOG, RECOMPRESS, Needs
 from jcora.engine.options import Option, nearest_level
@@ -35,7 +34,7 @@ def user_plans(needs: Needs, choices: list[Choice | None]) -> list[tuple[UserPla
     if found := [choice for choice in choices if choice is not None]:
         joined = join(found)
         done, fog_ratio = operate(needs, joined)
-        devices = take(needs.devices, joined.users * needs.share.shape[2] + joined.option)
+        devices = needs.devices_at(joined.users, joined.option)
         settings = settings_at(devices, done.point.thrift)
         columns = (*joined, done.point.log_ratio, fog_ratio, *settings[1:4], *done[1:4])
         for row in zip(*(column.tolist() for column in columns), strict=True):

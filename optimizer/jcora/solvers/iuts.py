@@ -13,7 +13,7 @@ import numpy as np
 from jcora.engine.arrays import Array
 from jcora.engine.needs import CLOUD, FOG, RECOMPRESS, Demand
 from jcora.engine.packing import UNUSABLE, load_of, shares_of
-from jcora.engine.recompression import FirstStage
+from jcora.engine.recompression import PAPER_PRICE_UNIT, FirstStage
 from jcora.engine.search import Choice, Probe, Test, Verdict, choose
 from jcora.solvers.knapsack import plain_vectors
 from jcora.solvers.knobs import Knobs
@@ -110,7 +110,8 @@ def _repair(demand: Demand, stage: FirstStage, modes: Array, price: float) -> Ch
             return None
         previous = float(load)
         if (modes == RECOMPRESS).any():
-            price = max(math.tan(angle) ** 2 * capacity[0, 0] / capacity[1, 0] / 1e3, _LEAST_PRICE)
+            hz_per_bps = math.tan(angle) ** 2 * capacity[0, 0] / capacity[1, 0]
+            price = max(hz_per_bps / PAPER_PRICE_UNIT, _LEAST_PRICE)
         changes = (terms - current[:, :, None]).reshape(3, -1)
         singles = load_of(*(total[:, None] + changes))[0]
         moves = np.argsort(singles, kind="stable")[:96]
