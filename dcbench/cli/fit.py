@@ -133,7 +133,9 @@ def show_fits(
 
 
 def _labels(fits: Sequence["SeriesFit"]) -> list[list[str]]:
-    several = len({one.measured.machine.name for one in fits}) > 1
+    from dcbench.fitting.result import on_several_machines
+
+    several = on_several_machines(fits)
     return [
         [one.algo, one.input + (f" @ {one.measured.machine.name}" if several else "")]
         for one in fits

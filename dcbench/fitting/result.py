@@ -1,5 +1,6 @@
 """A fitted series: its measurements, its curves, and what is wrong with them."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
@@ -109,6 +110,11 @@ class SeriesFit(Record):
     def sample(self, curve: CurveName) -> Sample:
         """The normalised points that ``curve`` was fitted to."""
         return sample_of(self.measured, curve, self.pooled)
+
+
+def on_several_machines(fits: Iterable[SeriesFit]) -> bool:
+    """Whether it takes the machine's name, too, to tell these series apart."""
+    return len({fit.measured.machine.name for fit in fits}) > 1
 
 
 def largest_time_s(series: Series) -> float:

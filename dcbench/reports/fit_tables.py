@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dcbench.fitting.models import MODELS, Model
 from dcbench.fitting.models.power import PowerFit
 from dcbench.fitting.notation import error, interval
-from dcbench.fitting.result import CURVE_TITLES, CurveName, SeriesFit
+from dcbench.fitting.result import CURVE_TITLES, CurveName, SeriesFit, on_several_machines
 from dcbench.fitting.verdict import judge
 from dcbench.reports.grid import Field, Formula, Grid, Row
 
@@ -14,7 +14,7 @@ _PARAMETERS = [name for model in MODELS.values() for name in model.PARAMETERS]
 
 def name_fields(fits: Sequence[SeriesFit]) -> list[Field]:
     """The columns that tell series apart. Readers see the machine only if there are several."""
-    several = len({fit.measured.machine.name for fit in fits}) > 1
+    several = on_several_machines(fits)
     return [
         Field("algo", "Codec"),
         Field("input", "Input"),

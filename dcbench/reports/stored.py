@@ -10,13 +10,14 @@ from jcora.errors import warn
 from jcora.files import StrPath
 from jcora.plan import Plan
 from jcora.reading.documents import read_document
+from jcora.storing import load_plan
 
 
 def stored_plans(folder: StrPath) -> list[Plan]:
     """The continuous plan and the deployable one, where they exist."""
     paths = [path for levels in (False, True) if (path := plan_path(folder, levels)).exists()]
     _warn_if_older(paths, folder, "optimize")
-    return [read_document(path, Plan) for path in paths]
+    return [load_plan(path) for path in paths]
 
 
 def stored_regrets(folder: StrPath, fits: Sequence[SeriesFit]) -> list[Regret]:

@@ -13,6 +13,7 @@ from dcbench.studies.result import SweepResult
 from dcbench.text import printable, to_cell
 from jcora.errors import InputError
 from jcora.files import StrPath, write_atomic
+from jcora.storing import save
 
 SWEEP_FORMAT = "dcbench.sweep/1"
 
@@ -29,8 +30,7 @@ def write_sweep(
     if suffixes:
         figure = sweep_figure(result)
         paths += [save_figure(figure, table.with_suffix(f".{suffix}")) for suffix in suffixes]
-    study = result.study.model_dump_json(indent=2) + "\n"
-    return [*paths, write_atomic(table.with_suffix(".study.json"), study)]
+    return [*paths, save(result.study, table.with_suffix(".study.json"))]
 
 
 def table_path(path: StrPath) -> Path:

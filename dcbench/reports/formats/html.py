@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from dcbench.fitting import notation
-from dcbench.fitting.result import CURVE_TITLES, CurveName, SeriesFit
+from dcbench.fitting.result import CURVE_TITLES, CurveName, SeriesFit, on_several_machines
 from dcbench.fitting.verdict import judge
 from dcbench.reports import fit_tables, measurement_tables, plan_tables
 from dcbench.reports.charts import Chart, lay_out
@@ -36,7 +36,7 @@ class _Card:
 def html_page(report: Report) -> str:
     """The whole page."""
     fits = report.fits
-    several = len({fit.measured.machine.name for fit in fits}) > 1
+    several = on_several_machines(fits)
     codecs: dict[str, list[_Card]] = defaultdict(list)
     for index, fit in enumerate(fits, 1):
         codecs[fit.algo].append(_card(fit, f"series-{index}", several))
