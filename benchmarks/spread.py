@@ -1,38 +1,43 @@
 """How far the times move from run to run, beside the released method, and whether intervals hold.
 
-The two take turns, each in its own process and with the same seconds for a run. It needs the
-Canterbury and Kodak corpora: see `dcbench corpus fetch`.
+The two take turns, with the same seconds for a run, and every run is a process of its own. It needs
+the Canterbury and Kodak corpora: see `dcbench corpus fetch`.
 """
 
 import argparse
 import contextlib
+import itertools
 import json
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
 from released import released_environment
 
-ALICE = {"corpus": "canterbury", "inputs": "alice29.txt"}
-CASES = {
-    "gzip": ALICE,
-    "bz2": ALICE,
-    "zstd": {**ALICE, "levels": "1-12"},
-    "jpeg": {"corpus": "kodak", "inputs": "kodim01.png", "levels": "10-90:10"},
+LEVELS = {
+    "gzip": range(1, 10),
+    "bz2": range(1, 10),
+    "zstd": range(1, 13),
+    "jpeg": range(10, 91, 10),
 }
+TEXT, PHOTOGRAPH = ("canterbury", "alice29.txt"), ("kodak", "kodim01.png")
 DIRECTIONS = ("compress", "decompress")
 MOST_OF_RELEASED, LEAST_COVERAGE = 1 / 3, 0.9
 SMALL_ENOUGH = {"shape": 0.3, "seconds": 0.5}
 
 WORKER = """
-import json, sys, time, warnings, dcbench
+import dataclasses, json, sys, time, warnings, dcbench
 warnings.simplefilter("ignore")
-for line in sys.stdin:
-    began = time.monotonic()
-    (series,) = dcbench.measure(**json.loads(line))
-    print(json.dumps(series.model_dump() | {"wall_s": time.monotonic() - began}), flush=True)
+levels, what, budget_s = json.loads(sys.argv[1])
+codecs = [dataclasses.replace(dcbench.get_codec(a), levels=some) for a, some in levels.items()]
+dcbench.measure(codecs, **what, rounds=1)  # so that no run pays for the imports
+began = time.monotonic()
+run = dcbench.measure(codecs, **what, budget_s=budget_s, precision_percent=1e-3)
+wall_s = (time.monotonic() - began) / len(run)
+print(json.dumps([series.model_dump() | {"wall_s": wall_s} for series in run]))
 """
 NEIGHBOUR = """
 import lzma, os, sys
@@ -44,39 +49,38 @@ while True:
 
 
 @contextlib.contextmanager
-def process(script, *arguments, env=None):
-    command, pipe = [sys.executable, "-c", script, *map(str, arguments)], subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=env) as child:
+def busy_core():
+    command = [sys.executable, "-c", NEIGHBOUR, str(sorted(os.sched_getaffinity(0))[-2])]
+    with subprocess.Popen(command) as child:
         try:
-            yield child
+            yield
         finally:
             child.kill()
 
 
-def ask(worker, **arguments):
-    print(json.dumps(arguments), file=worker.stdin, flush=True)
-    return json.loads(worker.stdout.readline())
+def one_run(algos, seconds, environment):
+    inputs = dict(PHOTOGRAPH if algo == "jpeg" else TEXT for algo in algos)
+    what = {"corpus": list(inputs), "inputs": list(inputs.values())}
+    task = json.dumps([{algo: list(LEVELS[algo]) for algo in algos}, what, seconds * len(algos)])
+    return json.loads(
+        subprocess.check_output([sys.executable, "-c", WORKER, task], env=environment)
+    )
 
 
 def record(options):
-    """``runs[codec][method]``, a list of series."""
-    *others, cpu = sorted(os.sched_getaffinity(0))
+    """``runs[codec][method]``, a list of series. The first run starts with no baseline."""
     runs = {algo: {"released": [], "dcbench": []} for algo in options.algos}
+    groups = [[algo] for algo in options.algos] if options.apart else [options.algos]
+    environments = {"released": released_environment(), "dcbench": os.environ}
     with contextlib.ExitStack() as stack:
-        workers = {
-            "released": stack.enter_context(process(WORKER, env=released_environment())),
-            "dcbench": stack.enter_context(process(WORKER)),
-        }
+        state = stack.enter_context(tempfile.TemporaryDirectory())
         if options.busy:
-            stack.enter_context(process(NEIGHBOUR, others[-1]))
-        goal = {"budget_s": options.seconds, "precision_percent": 1e-3, "cpu": cpu}
-        for turn in range(-1, options.runs):
-            for algo in options.algos:
-                for method, worker in workers.items():
-                    if turn < 0:  # so that no run pays for the imports
-                        ask(worker, algos=algo, **CASES[algo], rounds=1)
-                    else:
-                        runs[algo][method].append(ask(worker, algos=algo, **CASES[algo], **goal))
+            stack.enter_context(busy_core())
+        for _, algos, method in itertools.product(range(options.runs), groups, environments):
+            folder = tempfile.mkdtemp(dir=state) if options.forget else state
+            environment = {**environments[method], "DCBENCH_STATE": folder}
+            for series in one_run(algos, options.seconds, environment):
+                runs[series["algo"]][method].append(series)
     return runs
 
 
@@ -117,7 +121,7 @@ def report(runs):
             busy = sum(run.get("calm") is False for run in some)
             print(
                 f"{algo:5}{method:9}{held.mean():5.0%}, median ±{np.median(widths):.1%}; "
-                f"{np.mean([run['wall_s'] for run in some]):.2f} s a run; {busy} never calm"
+                f"{np.mean([run['wall_s'] for run in some]):.2f} s a series; {busy} never calm"
             )
     verdicts = {True: "met", False: "MISSED"}
     held = np.concatenate([intervals(both["dcbench"])[0] for both in runs.values()]).mean()
@@ -131,9 +135,11 @@ def report(runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--algos", type=lambda text: text.split(","), default=list(CASES))
+    parser.add_argument("--algos", type=lambda text: text.split(","), default=list(LEVELS))
     parser.add_argument("--runs", type=int, default=8)
-    parser.add_argument("--seconds", type=float, default=3, help="for each run")
+    parser.add_argument("--seconds", type=float, default=8, help="for a codec; measure's default")
+    parser.add_argument("--apart", action="store_true", help="give each codec runs of its own")
+    parser.add_argument("--forget", action="store_true", help="start every run with no baseline")
     parser.add_argument("--busy", action="store_true", help="run xz on a second core meanwhile")
     parser.add_argument("--save", type=Path, help="keep every run's series in this JSON file")
     options = parser.parse_args()

@@ -45,10 +45,6 @@ def verdict(met):
     return "met" if met else "MISSED"
 
 
-def compress_times(*arguments, **options):
-    return [point.compress_s for point in measure(*arguments, **options)[0].points]
-
-
 def repeating_codec(name, streams):
     """Level n compresses n rotations of the input, each by itself, and keeps the last result.
 
@@ -160,8 +156,10 @@ def overhead(rounds=1000):
 
     data = Path(__file__).read_bytes()
     codec = Codec(name="spin", levels=[1, 2, 3], compress=spin, decompress=lambda _: data)
-    reported = statistics.mean(compress_times(codec, __file__, rounds=rounds))
-    true = min(inside) / 1e9
+    points = measure(codec, __file__, rounds=rounds)[0].points
+    # The typical time, since the floor is at the top clock and this call waits for a timer.
+    reported = statistics.mean(point.compress_typical_s for point in points)
+    true = statistics.median(inside) / 1e9
     print(f"inside the call {true * 1e6:.2f} µs, reported {reported * 1e6:.2f} µs")
     print(f"The harness adds {100 * (reported / true - 1):.3f}%. Target: under 1%.")
 

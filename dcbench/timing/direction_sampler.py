@@ -15,9 +15,25 @@ from dcbench.timing.passes import LONG_CALL_S, Pass, chunk_size, group_size, rep
 
 _COMPARE_EVERY = 3
 _FEW_COMPARISONS, _COMPARISONS, _MOST_COMPARISONS = 6, 10, 30
-_SAME_WORK, _FAR_OFF = 1.03, 1.5
+_SAME_WORK, _FAR_OFF = 1.04, 1.5
+_CUTS = 1.01  # what the cuts add to a round in pieces
 _MOST_UNREAD = 2
 _LARGEST_PIECE = 0.8  # of the whole; beyond it, pieces gain nothing
+
+
+@dataclasses.dataclass(frozen=True)
+class Round:
+    """What one direction is to do in one round."""
+
+    function: Callable[[Any], Any]
+    start_stream: Callable[[], Stream | None]
+    messages: Sequence[Any]
+    size: int
+    """Of the messages before compression."""
+    rehearse: Callable[[float], None]
+    """Takes the seconds of the pass that is to follow."""
+    sought: bool
+    """Whether a calm core was sought for it."""
 
 
 @dataclasses.dataclass
@@ -74,64 +90,57 @@ class DirectionSampler:
         self.chunk_bytes = chunk_size(size, self.whole.rounds_s[0])
         self.checksum = zlib.crc32(output)
 
-    def sample(
-        self,
-        gauge: Gauge,
-        function: Callable[[Any], Any],
-        start_stream: Callable[[], Stream | None],
-        messages: Sequence[Any],
-    ) -> Iterator[Any]:
+    def sample(self, gauge: Gauge, work: Round) -> Iterator[Any]:
         """One round, which gives each message's output."""
         if self.chunk_bytes:
-            output = self._stream(gauge, function, start_stream, messages[0])
+            output = self._stream(gauge, work)
             if output is not None:
                 yield output
                 return
-        floor, group = self.whole, self.group
+        floor, group, messages = self.whole, self.group, work.messages
         if self.only_warm_up:
             pass_s = floor.rounds_s[0]
-            floor, group = Floor(repeats=repeats_for(pass_s)), group_size(len(messages), pass_s)
-        timed = Pass(gauge)
+            floor = Floor(repeats=repeats_for(work.size, pass_s))
+            group = group_size(len(messages), pass_s)
+        timed = self._rehearsed(gauge, work)
         if len(messages) == 1 and self._is_long(gauge):
-            yield timed.long_call(function, messages[0], self.whole.pieces[0].seconds)
+            yield timed.long_call(work.function, messages[0], self.whole.best_s)
             self.unread_in_a_row = 0 if timed.samples[0].loads_during else self.unread_in_a_row + 1
         else:
-            yield from timed.calls(function, messages, group, floor.repeats)
-        floor.add(timed.samples)
+            yield from timed.calls(work.function, messages, group, floor.repeats)
+        floor.add(timed.samples, work.sought)
         self.whole, self.group, self.only_warm_up = floor, group, False
+
+    def _rehearsed(self, gauge: Gauge, work: Round) -> Pass:
+        work.rehearse(self.floor.best_s)
+        return Pass(gauge)
 
     def _is_long(self, gauge: Gauge) -> bool:
         can_read = gauge.reads_during_calls and self.unread_in_a_row < _MOST_UNREAD
-        is_long = bool(self.whole.long_calls.rounds) or self.whole.pieces[0].seconds >= LONG_CALL_S
+        is_long = bool(self.whole.long_calls.rounds) or self.whole.best_s >= LONG_CALL_S
         return can_read and is_long
 
-    def _stream(
-        self,
-        gauge: Gauge,
-        function: Callable[[Any], Any],
-        start: Callable[[], Stream | None],
-        data: Any,
-    ) -> bytes | None:
+    def _stream(self, gauge: Gauge, work: Round) -> bytes | None:
         """A round in pieces; or ``None``, and no more of them, if they are unlike the call."""
         rounds, ratios = len(self.streamed.rounds_s), self.stream_over_whole
         whole = None
         if rounds % _COMPARE_EVERY == _COMPARE_EVERY - 1 and _is_undecided(ratios):
-            whole = Pass(gauge)
-            list(whole.calls(function, [data], 1, 1))
-        timed = Pass(gauge)
+            whole = self._rehearsed(gauge, work)
+            list(whole.calls(work.function, work.messages, 1, 1))
+        timed = self._rehearsed(gauge, work)
         try:
-            output = timed.stream(start, data, self.chunk_bytes)
+            output = timed.stream(work.start_stream, work.messages[0], self.chunk_bytes)
         except Exception:  # a fault of the codec's will show in the whole call too
             output = None
         cycles = [sample.cycles for sample in timed.samples]
         if whole:
-            ratios.append(sum(cycles) / whole.samples[0].cycles)
+            ratios.append(sum(cycles) / _CUTS / whole.samples[0].cycles)
         is_same = output is not None and zlib.crc32(output) == self.checksum
         is_cut = rounds > 0 or max(cycles, default=0) < _LARGEST_PIECE * sum(cycles)
         if not is_same or not is_cut or _differs(ratios):
             self.chunk_bytes, self.streamed = 0, Floor()
             return None
-        self.streamed.add(timed.samples)
+        self.streamed.add(timed.samples, work.sought)
         return output
 
 

@@ -33,6 +33,7 @@ class Sample(NamedTuple):
     stamps_ns: Sequence[int] = ()
     loads_during: Sequence[float] = ()
     """For a long call, the readings from its start to its end."""
+    waited: bool = False
 
 
 class Scale(NamedTuple):
@@ -41,6 +42,8 @@ class Scale(NamedTuple):
     hz: float
     calm_load: float
     stamp_cycles: float = 0.0
+    most_speedup: float = 1.0
+    """``hz`` over the run's mean clock."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,7 +65,8 @@ class PieceFloor:
     cycles: list[float]
     """The lowest few, in order."""
     seconds: float
-    load: float
+    loads: list[float]
+    """Likewise the lowest few."""
     calls_ns: list[int]
     """Each call's part in the fastest time."""
 
@@ -73,12 +77,21 @@ class PieceFloor:
         bisect.insort(self.cycles, sample.cycles)
         del self.cycles[_KEPT:]
         self.seconds = min(self.seconds, sample.seconds)
-        self.load = min(self.load, sample.load)
+        bisect.insort(self.loads, sample.load)
+        del self.loads[_KEPT:]
 
     def floor(self) -> float:
         """The mean of the times near the lowest, which is steadier than the lowest alone."""
         near = self.cycles[: bisect.bisect(self.cycles, _NEAR * self.cycles[0])]
         return sum(near) / len(near)
+
+    def doubt(self, calm_load: float, rounds: int) -> float:
+        """From 1, if it was never seen on a calm core, down to 0 once it has been a few times.
+
+        A neighbour may come and go between two calm readings, the likelier the busier the core is.
+        """
+        calm = bisect.bisect(self.loads, calm_load)
+        return 0.0 if calm == _KEPT else ((1 - calm / rounds) / 2) ** calm
 
 
 @dataclasses.dataclass
@@ -90,31 +103,50 @@ class Floor:
     pieces: list[PieceFloor] = dataclasses.field(default_factory=list)
     rounds_s: list[float] = dataclasses.field(default_factory=list)
     long_calls: LongCalls = dataclasses.field(default_factory=LongCalls)
+    sought: list[int] = dataclasses.field(default_factory=list)
+    """The rounds for which a calm core was sought. They are not typical."""
+    always_waits: bool = True
+    """As a call does that sleeps, or leaves the work to another process or a device."""
 
     def state(self) -> dict[str, Any]:
         """A copy that is fit for JSON."""
-        pieces = [{**vars(piece), "cycles": piece.cycles[:]} for piece in self.pieces]
-        lists = {"rounds_s": self.rounds_s[:], "long_calls": self.long_calls.rounds[:]}
-        return {"repeats": self.repeats, "pieces": pieces, **lists}
+        pieces = [
+            {**vars(piece), "cycles": piece.cycles[:], "loads": piece.loads[:]}
+            for piece in self.pieces
+        ]
+        lists = {"rounds_s": self.rounds_s[:], "sought": self.sought[:], "pieces": pieces}
+        return {**vars(self), **lists, "long_calls": self.long_calls.rounds[:]}
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Floor:
-        """The inverse of :meth:`state`."""
-        pieces = [PieceFloor(**piece) for piece in state["pieces"]]
+        """The inverse of :meth:`state`. A piece may have only its lowest load, as ``load``."""
+        pieces = [
+            PieceFloor(
+                one["cycles"], one["seconds"], one.get("loads") or [one["load"]], one["calls_ns"]
+            )
+            for one in state["pieces"]
+        ]
         return cls(**{**state, "pieces": pieces, "long_calls": LongCalls(state["long_calls"])})
 
-    def add(self, samples: Sequence[Sample]) -> None:
+    def add(self, samples: Sequence[Sample], sought: bool = False) -> None:
         """Take in a round."""
         if not self.pieces:
             self.pieces = [
-                PieceFloor(cycles=[], seconds=one.seconds, load=one.load, calls_ns=[])
-                for one in samples
+                PieceFloor(cycles=[], seconds=one.seconds, loads=[], calls_ns=[]) for one in samples
             ]
         for piece, sample in zip(self.pieces, samples):
             piece.add(sample)
+        if sought:
+            self.sought.append(len(self.rounds_s))
         self.rounds_s.append(sum(sample.seconds for sample in samples) / self.repeats)
+        self.always_waits &= any(sample.waited for sample in samples)
         if samples[0].loads_during:
             self.long_calls.add(samples[0].cycles, samples[0].loads_during)
+
+    @property
+    def best_s(self) -> float:
+        """Of one pass, by the stopwatch."""
+        return sum(piece.seconds for piece in self.pieces) / self.repeats
 
     def _lowest_cycles(self) -> float:
         return sum(piece.floor() for piece in self.pieces)
@@ -135,7 +167,7 @@ class Floor:
             return 1.0
         if self.long_calls.rounds:
             return 1 - min(self.long_calls.busy_shares(calm_load))
-        calm = sum(piece.cycles[0] for piece in self.pieces if piece.load <= calm_load)
+        calm = sum(piece.cycles[0] for piece in self.pieces if piece.loads[0] <= calm_load)
         return calm / sum(piece.cycles[0] for piece in self.pieces)
 
     def ci95(self, calm_load: float) -> float | None:
@@ -147,24 +179,35 @@ class Floor:
             return min(line.ci95, 1.0)
         lowest = sum(piece.cycles[0] for piece in self.pieces)
         gap = 1 - lowest / sum(piece.cycles[-1] for piece in self.pieces)
-        busy = BUSY_SHARE * (1 - self.calm_share(calm_load))
-        return min(math.hypot(_GAP_FACTORS[kept] * gap, busy), 1.0)
+        return min(math.hypot(_GAP_FACTORS[kept] * gap, BUSY_SHARE * self._doubt(calm_load)), 1.0)
+
+    def _doubt(self, calm_load: float) -> float:
+        if self.long_calls.rounds:
+            return 1 - self.calm_share(calm_load)
+        doubts = (one.cycles[0] * one.doubt(calm_load, len(self.rounds_s)) for one in self.pieces)
+        return sum(doubts) / sum(one.cycles[0] for one in self.pieces)
+
+    def _typical_s(self) -> float:
+        sought = set(self.sought)
+        as_they_came = [seconds for at, seconds in enumerate(self.rounds_s) if at not in sought]
+        return statistics.median(as_they_came or self.rounds_s)
 
     def estimate(self, scale: Scale) -> Estimate:
         """The floor in seconds at ``scale.hz``.
 
-        Work that waits for memory or a timer does not speed up with the clock, so the floor is
-        never put below the seconds that were really seen, but for a busy core's share in them.
+        Waiting does not speed up with the clock. So the floor is never put below the seconds that
+        were really seen, but for a busy core's share in them and, unless the call is known to wait,
+        for what the top clock gains on the mean one.
         """
         cycles = self.cycles(scale.calm_load)
-        seen_s = sum(piece.seconds for piece in self.pieces)
+        seen_s = self.best_s * self.repeats / (1 if self.always_waits else scale.most_speedup)
         round_s = max(cycles / scale.hz, seen_s * min(cycles / self._lowest_cycles(), 1))
         stamps = sum(len(piece.calls_ns) for piece in self.pieces)
         stopwatch_s = min(stamps * scale.stamp_cycles / scale.hz, round_s / 2)
         seconds = (round_s - stopwatch_s) / self.repeats
         return Estimate(
             seconds=seconds,
-            typical_s=max(seconds, statistics.median(self.rounds_s) - stopwatch_s / self.repeats),
+            typical_s=max(seconds, self._typical_s() - stopwatch_s / self.repeats),
             ci95=self.ci95(scale.calm_load),
             calm_share=self.calm_share(scale.calm_load),
         )

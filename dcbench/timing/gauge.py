@@ -17,18 +17,20 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from dcbench.timing import timer
+from dcbench.timing.cpu.baseline import Baseline, load_baseline, save_baseline
 from dcbench.timing.cpu.calibration import full_width_timer
 from dcbench.timing.cpu.core import Core
 from dcbench.timing.floor import Scale
+from dcbench.timing.running_clock import RunningClock
 
 _BINS_PER_E = 200  # half a percent each
 _PEAK_BINS, _AROUND_BINS = 3, 12
 _LEAST_IN_PEAK = 6
 _CALM_WITHIN = 1.03
-_SPELL_S, _REVIEW_EVERY_S = 0.05, 0.02
+_FALSE_PEAK = 1.15  # times the calm load that is known
+_REVIEW_EVERY_S = 0.02
 _SPELLS_PER_COUNT = 5  # counting takes a millisecond
 _LOWEST_CLOCK = 0.9  # of the usual one; a lower reading was more likely interrupted
-_CLOCK_SPREADS, _SHORT_RUN_SPREADS = 3.0, 4.0
 _UNKNOWN_LOAD = 1e30
 _BUFFER = bytes(range(256)) * 256
 
@@ -58,17 +60,17 @@ class Gauge:
 
     def __init__(self, core: Core, known_calm_load: float = 0.0) -> None:
         """``known_calm_load`` is from an earlier part of the run, if it was resumed."""
-        self._known_calm_load = known_calm_load
+        self._conditions = core.conditions
+        known = load_baseline(core.conditions) if core.conditions else Baseline()
+        self._known_calm_load = known_calm_load or known.calm_load
+        self.clock = RunningClock(known)
         self._calibrator, self._counter = core.calibrator, core.counter
         self._work = fixed_work()
         self.reads_during_calls = core.cpu is not None and timer.has_thread_clock()
         """It takes a second thread on the same core, whose time the stopwatch can leave out."""
         self._loads: collections.Counter[int] = collections.Counter()
-        self._spell: list[float] = []
-        self._spell_end = self._review_at = -math.inf
-        self._spells_hz: list[float] = []
+        self._review_at = -math.inf
         self._counted_hz: list[float] = []
-        self._usual_hz = 0.0
         self._empty_call_cycles = math.inf
         self.stamp_cycles = math.inf
         """What the stopwatch adds to each call."""
@@ -82,12 +84,13 @@ class Gauge:
         """Look at the core, for about 40 µs."""
         hz = self._calibrator() if self._calibrator else 1.0
         load = self._work() * hz
-        if hz >= _LOWEST_CLOCK * self._usual_hz:
+        least_hz = _LOWEST_CLOCK * self.clock.usual_hz
+        if hz >= least_hz:
             self._loads[round(_BINS_PER_E * math.log(load))] += 1
         else:
             load = _UNKNOWN_LOAD
-        self._spell.append(hz)
-        return Reading(hz=max(hz, _LOWEST_CLOCK * self._usual_hz), load=load)
+        self.clock.add(hz)
+        return Reading(hz=max(hz, least_hz), load=load)
 
     @contextlib.contextmanager
     def readings(self, every_s: float) -> Iterator[list[Reading]]:
@@ -111,57 +114,49 @@ class Gauge:
 
     def review(self) -> None:
         """Bring the conclusions up to date. Call it between rounds."""
-        if timer.now() < self._review_at or not self._spell:
+        if timer.now() < self._review_at:
             return
         self._review_at = timer.now() + _REVIEW_EVERY_S
-        self._usual_hz = statistics.median(self._spell[-50:])
-        if timer.now() >= self._spell_end:
-            self._spells_hz.append(statistics.median(self._spell))
-            self._spell, self._spell_end = [], timer.now() + _SPELL_S
-            if self._counter and len(self._spells_hz) % _SPELLS_PER_COUNT == 1:
-                self._counted_hz.append(self._counter())
-        self.stamp_cycles = min(self.stamp_cycles, timer.stamp_seconds() * self._usual_hz)
+        clock = self.clock
+        if clock.review() and self._counter and len(clock.spells_hz) % _SPELLS_PER_COUNT == 1:
+            self._counted_hz.append(self._counter())
+        self.stamp_cycles = min(self.stamp_cycles, timer.stamp_seconds() * clock.usual_hz)
         empty_call_s = timer.time_piece(bytes.lower, [b"few bytes"] * 64).seconds / 64
-        empty_call = max(empty_call_s * self._usual_hz, self.stamp_cycles)
+        empty_call = max(empty_call_s * clock.usual_hz, self.stamp_cycles)
         self._empty_call_cycles = min(self._empty_call_cycles, empty_call)
-        found = (_CALM_WITHIN * _lowest_peak(self._loads), self._known_calm_load)
-        self.calm_load = min(filter(None, found), default=0.0)
+        found, known = _CALM_WITHIN * _lowest_peak(self._loads), self._known_calm_load
+        # A neighbour that runs one tight loop gives a sharp peak too.
+        self.calm_load = known if known and not 0 < found <= _FALSE_PEAK * known else found
 
-    @property
-    def hz(self) -> float:
-        """The clock at which cycles are turned back into seconds: the run's mean."""
-        return statistics.fmean(self._spells_hz)
+    def remember(self) -> None:
+        """Leave the top clock and the calm load for later runs, if this one saw both."""
+        is_own = 0 < _CALM_WITHIN * _lowest_peak(self._loads) <= self.calm_load
+        if self._conditions and is_own and self.clock.has_reached_top():
+            save_baseline(Baseline(*self.clock.top(), self.calm_load), self._conditions)
 
     @property
     def scale(self) -> Scale:
         """What estimates need."""
-        return Scale(hz=self.hz, calm_load=self.calm_load, stamp_cycles=self.stamp_cycles)
+        hz = self.clock.hz
+        return Scale(
+            hz=hz,
+            calm_load=self.calm_load,
+            stamp_cycles=self.stamp_cycles,
+            most_speedup=max(hz / self.clock.mean_hz, 1),
+        )
 
     @property
     def python_call_s(self) -> float:
         """What it costs Python to call a C function that makes a few bytes."""
-        return (self._empty_call_cycles - self.stamp_cycles) / self.hz
+        return (self._empty_call_cycles - self.stamp_cycles) / self.clock.hz
 
     @property
     def clock_hz(self) -> float | None:
-        """The run's clock, if it can be measured."""
+        """The clock at which the times are stated, if it can be measured."""
+        clock = self.clock
         if self._counted_hz:
-            return statistics.median(self._counted_hz)
-        return self.hz if self._calibrator else None
-
-    @property
-    def drift(self) -> float:
-        """The relative standard deviation of the clock from one 50 ms to another."""
-        hz = self.hz
-        return math.sqrt(statistics.fmean([(one / hz - 1) ** 2 for one in self._spells_hz]))
-
-    @property
-    def clock_ci95(self) -> float:
-        """How far another run's clock may be from this one's.
-
-        It shrinks less than a mean's would, since a clock wanders over minutes too.
-        """
-        return (_CLOCK_SPREADS + _SHORT_RUN_SPREADS / math.sqrt(len(self._spells_hz))) * self.drift
+            return statistics.median(self._counted_hz) * clock.hz / clock.median_hz
+        return clock.hz if self._calibrator else None
 
 
 def _lowest_peak(loads: collections.Counter[int]) -> float:

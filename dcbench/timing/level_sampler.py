@@ -9,8 +9,9 @@ from typing import Any
 from dcbench.timing import timer
 from dcbench.timing.codecs.binding import Calls, bind, compress_stream, decompress_stream
 from dcbench.timing.codecs.protocol import Codec, Level
-from dcbench.timing.direction_sampler import DirectionSampler
+from dcbench.timing.direction_sampler import DirectionSampler, Round
 from dcbench.timing.gauge import Gauge
+from dcbench.timing.rehearsal import Rehearsal
 from dcbench.workloads.kinds import get_kind
 
 _ROUNDS_TO_JUDGE = 10  # with fewer, a narrow interval is too often luck
@@ -68,17 +69,33 @@ class LevelSampler:
         if self.round_s < _COLD_BELOW_S and not hurry:
             self._warm_up(codec, messages, gauge, score=False)
 
-    def sample(self, codec: Codec, messages: Sequence[Any], gauge: Gauge) -> None:
-        """One round."""
+    @property
+    def seeks_calm(self) -> bool:
+        """Whether the next round should. Every other one is taken as it comes, to be typical."""
+        return self.rounds % 2 == 1
+
+    def sample(
+        self, codec: Codec, messages: Sequence[Any], size: int, gauge: Gauge, rehearsal: Rehearsal
+    ) -> None:
+        """One round on ``messages``, which come to ``size`` bytes."""
         began, level = timer.now(), self.level
         calls = _ready_calls(codec, level, messages)
-        outputs = self.compress.sample(
-            gauge, calls.compress, lambda: compress_stream(codec, level, len(messages[0])), messages
+        there = Round(
+            function=calls.compress,
+            start_stream=lambda: compress_stream(codec, level, size),
+            messages=messages,
+            size=size,
+            rehearse=lambda pass_s: rehearsal.compress(calls.compress, pass_s),
+            sought=self.seeks_calm,
         )
-        compressed = self._keep_sizes(outputs)
-        decoded = self.decompress.sample(
-            gauge, calls.decompress, lambda: decompress_stream(codec, level), compressed
+        back = dataclasses.replace(
+            there,
+            function=calls.decompress,
+            start_stream=lambda: decompress_stream(codec, level),
+            messages=self._keep_sizes(self.compress.sample(gauge, there)),
+            rehearse=rehearsal.decompress,
         )
+        decoded = self.decompress.sample(gauge, back)
         came_back = get_kind(codec.kind).came_back
         for at, one in enumerate(decoded):
             _check(came_back(messages[at], one, codec.lossy))

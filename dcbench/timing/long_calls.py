@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 _KEPT_ROUNDS, _KEPT_LOADS = 24, 20
 _LEAST_ROUNDS = 3
+_CALM_THROUGHOUT = 0.05  # such a round needs no line, and is steadier than one
 _BUSIEST_START = 0.6  # the line is not carried further than from this share to none
 _LEAST_STEP = 0.3  # between the shares of two rounds, for a slope
 _STEEPEST = 0.5
@@ -53,10 +54,10 @@ class LongCalls:
         ]
 
     def when_calm(self, calm_load: float) -> CalmCall | None:
-        """``None`` until there are a few rounds, and one of them was largely calm."""
+        """``None`` until there are a few rounds, the calmest of them largely but not wholly so."""
         logs = (math.log(one[0]) for one in self.rounds)
         points = sorted(zip(self.busy_shares(calm_load), logs), key=lambda point: point[0])
-        if len(points) < _LEAST_ROUNDS or points[0][0] > _BUSIEST_START:
+        if len(points) < _LEAST_ROUNDS or not _CALM_THROUGHOUT < points[0][0] <= _BUSIEST_START:
             return None
         slopes = [  # Theil and Sen's estimator, which a stray round does not move
             (y2 - y1) / (x2 - x1)

@@ -12,13 +12,15 @@ from dcbench.timing.codecs.features import Stream
 from dcbench.timing.floor import Sample
 from dcbench.timing.gauge import Gauge
 
-PIECE_S = 1.5 * timer.MIN_BATCH_S
-LONG_CALL_S = 0.006
+PIECE_S = 3 * timer.MIN_BATCH_S
+"""Each cut costs the next piece about 7 µs, as the gauge and the stopwatch displace its work."""
+LONG_CALL_S = 0.03
 """From this length on, the gauge is read during a call that cannot be cut."""
 
 _FEWEST_PIECES, _MOST_PIECES = 3, 500
 _READ_EVERY_S, _MOST_READINGS = 0.002, 60
 _LEAST_CHUNK_BYTES = 256
+_TINY_BYTES = 500
 
 
 class Pass:
@@ -37,6 +39,7 @@ class Pass:
                 cycles=piece.seconds * max(before.hz, after.hz),
                 load=max(before.load, after.load),
                 stamps_ns=piece.stamps_ns,
+                waited=piece.waited,
             )
         )
         self._before = after
@@ -73,6 +76,7 @@ class Pass:
                 load=max(loads),
                 stamps_ns=piece.stamps_ns,
                 loads_during=loads if during and not piece.waited else (),
+                waited=piece.waited,
             )
         )
         return piece.outputs[0]
@@ -93,9 +97,14 @@ def group_size(messages: int, pass_s: float) -> int:
     return max(math.ceil(messages / _MOST_PIECES), min(messages, int(messages * PIECE_S / pass_s)))
 
 
-def repeats_for(pass_s: float) -> int:
-    """How many passes are long enough for the clock."""
-    return math.ceil(timer.MIN_BATCH_S / max(pass_s, 1e-7))
+def repeats_for(size: int, pass_s: float) -> int:
+    """How many passes over ``size`` bytes make one timing: one, unless the clock needs more.
+
+    A processor learns an input that it sees many times in a row. The size decides, since a limit on
+    the time would put a call on one side of it in one run, and on the other in the next.
+    """
+    least_s = timer.MIN_BATCH_S if size < _TINY_BYTES else timer.SHORTEST_S
+    return math.ceil(least_s / max(pass_s, 1e-7))
 
 
 def chunk_size(size: int, pass_s: float) -> int:

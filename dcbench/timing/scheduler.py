@@ -13,6 +13,7 @@ from typing import Any
 
 from dcbench.timing import timer
 from dcbench.timing.budgeting import BudgetPlanner
+from dcbench.timing.calm_search import CalmSearch
 from dcbench.timing.codecs.protocol import Level
 from dcbench.timing.cpu.core import Core
 from dcbench.timing.gauge import Gauge
@@ -54,6 +55,7 @@ class Scheduler:
         self._samplers = {job: SeriesSampler(job, goal) for job in jobs}
         calm_loads = [self._samplers[job].restore(state) for job, state in (saved or {}).items()]
         self._gauge = Gauge(core, min(filter(None, calm_loads), default=0.0))
+        self._search = CalmSearch(core, self._gauge)
         self._inputs = InputCache()
         self._visits = 0
         self._all_visits = sum(len(job.levels) for job in jobs) * (1 + (goal.rounds or math.inf))
@@ -131,6 +133,8 @@ class Scheduler:
                 notes[sampler] = notes_on(sampler, timing, self._gauge.calm_load)
                 if finished:
                     finished(job, timing)
+        self._search.go_home()
+        self._gauge.remember()
         self._progress(self._label, 1, 1)
         warn_once(notes)
         return done
@@ -181,9 +185,14 @@ class Scheduler:
         messages = sampler.chosen(loaded) if (loaded := self._load(sampler)) else None
         until, visits = timer.now() + _WORK_PER_RELOAD * reload_s, self._visits
         while messages and (levels := [level for level in levels if self._affordable(level)]):
+            rehearsal = sampler.rehearsal(messages)
             for level in sampler.shuffled(levels):
                 if self._affordable(level):
-                    sampler.run(level, messages, self._gauge)
+                    if level.seeks_calm:
+                        self._search.seek(level.round_s)
+                    else:
+                        self._search.go_home()
+                    sampler.run(level, messages, self._gauge, rehearsal)
                     self._after_visit()
             levels = sampler.wanting(self._gauge.calm_load) if timer.now() < until else []
         return self._visits > visits

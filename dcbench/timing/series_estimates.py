@@ -11,12 +11,11 @@ from dcbench.timing.floor import Estimate, Scale
 from dcbench.timing.gauge import Gauge
 from dcbench.timing.level_sampler import LevelSampler
 from dcbench.timing.results import LevelRounds, PerMessage, PointTiming, SeriesTiming
+from dcbench.timing.running_clock import RunningClock
 from dcbench.timing.series_sampler import SeriesSampler, seeded_sample
 from dcbench.timing.series_warnings import is_calm, notes_on
 
-_BETWEEN_RUNS = 0.015
-"""What no run can see from within, such as where its pages lie in the cache and who else uses that.
-It was found on a machine whose clock wanders, and is not charged to one whose clock is steady."""
+_BETWEEN_RUNS, _SHORT_RUN_S = 0.02, 3.0
 
 
 def _rounded(value: float, digits: int = 6) -> float:
@@ -27,11 +26,20 @@ def _all_rounded(values: Iterable[float], digits: int = 6) -> tuple[float, ...]:
     return tuple(_rounded(value, digits) for value in values)
 
 
-def _interval_s(estimate: Estimate, clock_ci95: float) -> float | None:
+def _of_the_run(clock: RunningClock) -> float:
+    """The part of every interval that a level's own rounds cannot show.
+
+    Besides the clock, that is who else uses the cache and the memory. It changes over seconds to
+    minutes, so a short run sees less of it. A machine with a steady clock counts as unshared.
+    """
+    shared = _BETWEEN_RUNS * math.sqrt(1 + _SHORT_RUN_S / max(clock.watched_s, _SHORT_RUN_S))
+    return math.hypot(clock.ci95, min(shared, clock.wander))
+
+
+def _interval_s(estimate: Estimate, of_the_run: float) -> float | None:
     if estimate.ci95 is None:
         return None
-    unseen = min(_BETWEEN_RUNS, clock_ci95)
-    return _rounded(estimate.seconds * math.hypot(estimate.ci95, clock_ci95, unseen), 3)
+    return _rounded(estimate.seconds * math.hypot(estimate.ci95, of_the_run), 3)
 
 
 def _psnr_db(level: LevelSampler, sizes: Sequence[int]) -> float | None:
@@ -55,7 +63,7 @@ def _per_message(
 
 
 def _point(
-    level: LevelSampler, sizes: Sequence[int], kept: Sequence[int], scale: Scale, clock_ci95: float
+    level: LevelSampler, sizes: Sequence[int], kept: Sequence[int], scale: Scale, of_the_run: float
 ) -> PointTiming:
     compress = level.compress.floor.estimate(scale)
     decompress = level.decompress.floor.estimate(scale)
@@ -65,8 +73,8 @@ def _point(
         ratio=sum(sizes) / sum(level.output_bytes),
         compress_s=_rounded(compress.seconds),
         decompress_s=_rounded(decompress.seconds),
-        compress_ci95_s=_interval_s(compress, clock_ci95),
-        decompress_ci95_s=_interval_s(decompress, clock_ci95),
+        compress_ci95_s=_interval_s(compress, of_the_run),
+        decompress_ci95_s=_interval_s(decompress, of_the_run),
         compress_typical_s=_rounded(compress.typical_s),
         decompress_typical_s=_rounded(decompress.typical_s),
         ssim=_rounded(statistics.fmean(level.ssim)) if level.ssim else None,
@@ -104,11 +112,11 @@ def summarise(sampler: SeriesSampler, gauge: Gauge) -> SeriesTiming:
     """The series as it stands. It must have a level."""
     order = {level: at for at, level in enumerate(sampler.job.levels)}
     levels = sorted(sampler.levels, key=lambda level: order[level.level])
-    sizes, scale, clock_ci95 = sampler.input_bytes, gauge.scale, gauge.clock_ci95
+    sizes, scale, of_the_run = sampler.input_bytes, gauge.scale, _of_the_run(gauge.clock)
     is_set = sampler.total_messages > 1
     most_kept = sampler.job.kept_messages if is_set else 0
     kept = seeded_sample(len(sizes), most_kept, sampler.goal.seed)
-    points = tuple(_point(level, sizes, kept, scale, clock_ci95) for level in levels)
+    points = tuple(_point(level, sizes, kept, scale, of_the_run) for level in levels)
     timing = SeriesTiming(
         points=points,
         input_bytes=sum(sizes),
@@ -117,9 +125,9 @@ def summarise(sampler: SeriesSampler, gauge: Gauge) -> SeriesTiming:
         method=_method(sampler),
         rounds=max(1, *(level.rounds for level in levels)),
         precision_percent=_precision_percent(points),
-        drift_percent=_rounded(100 * gauge.drift, 3) if gauge.clock_hz else None,
+        drift_percent=_rounded(100 * gauge.clock.drift, 3) if gauge.clock_hz else None,
         clock_hz=gauge.clock_hz,
-        clock_ci95_percent=_rounded(100 * clock_ci95, 3),
+        clock_ci95_percent=_rounded(100 * gauge.clock.ci95, 3),
         calm=is_calm(sampler, scale.calm_load),
         call_overhead_s=_rounded(gauge.python_call_s, 2) if is_set else None,
         warnings=(),

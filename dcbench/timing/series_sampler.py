@@ -12,6 +12,7 @@ from dcbench.timing.codecs.protocol import Level
 from dcbench.timing.gauge import Gauge
 from dcbench.timing.jobs import MAX_ROUNDS, Goal, Job
 from dcbench.timing.level_sampler import LevelSampler
+from dcbench.timing.rehearsal import Rehearsal
 from dcbench.workloads.kinds import get_kind
 
 _STATE_VERSION = 1
@@ -73,10 +74,18 @@ class SeriesSampler:
             self.levels.append(level)
         self.cold.remove(level.level)
 
-    def run(self, level: LevelSampler, messages: Sequence[Any], gauge: Gauge) -> None:
+    def rehearsal(self, messages: Sequence[Any]) -> Rehearsal:
+        """For one turn's rounds."""
+        quickest = min(self.levels, key=lambda level: level.compress.floor.best_s)
+        return Rehearsal(self.job.codec, messages, quickest.level, quickest.compress.floor.best_s)
+
+    def run(
+        self, level: LevelSampler, messages: Sequence[Any], gauge: Gauge, rehearsal: Rehearsal
+    ) -> None:
         """One round of one level."""
         padding = timer.heap_padding(self._random)
-        if not self._survives(level, lambda: level.sample(self.job.codec, messages, gauge)):
+        work = (self.job.codec, messages, sum(self.input_bytes), gauge, rehearsal)
+        if not self._survives(level, lambda: level.sample(*work)):
             self.levels.remove(level)
         del padding
 

@@ -17,6 +17,7 @@ from dcfiles.errors import warn
 _INCOMPRESSIBLE = 1.02
 _CALM_SHARE = 0.5
 _MUCH_OVERHEAD = 0.1
+_WELL_OVER = 1.4  # times the precision
 _MOST_LINES = 8
 
 
@@ -122,10 +123,14 @@ def _shortfall(sampler: SeriesSampler, timing: SeriesTiming, calm_load: float) -
             "fell short",
             severity,
         )
-    if goal.precision_percent and timing.clock_ci95_percent > goal.precision_percent:
+    if (
+        goal.precision_percent
+        and (timing.precision_percent or 0) > _WELL_OVER * goal.precision_percent
+    ):
         return Note(
-            f"The clock wandered, so the seconds hold to ±{timing.precision_percent:.3g}% and only "
-            f"the cycles to ±{goal.precision_percent:g}%. See 'dcbench cpu status' to pin it.",
+            f"The clock wandered, as on a shared machine, so another run may differ by "
+            f"{timing.precision_percent:.3g}% though this one's rounds agree to "
+            f"{goal.precision_percent:g}%. See 'dcbench cpu status' to pin it.",
             "met a wandering clock",
             severity,
         )

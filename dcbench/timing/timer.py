@@ -14,12 +14,13 @@ from typing import Any
 if sys.platform == "linux":
     import resource
 
-MIN_BATCH_S = max(2e-4, 1000 * time.get_clock_info("perf_counter").resolution)
-"""Long enough to hide the cost of reading the clock, and no longer: a processor learns an input
-that it sees many times in a row."""
+SHORTEST_S = 200 * time.get_clock_info("perf_counter").resolution
+"""What the clock can tell to within half a percent."""
+MIN_BATCH_S = max(2e-4, 5 * SHORTEST_S)
+"""Long enough to hide the cost of reading the clock, however small the call."""
 
-_PADDINGS = 8
-_PADDING_BYTES = (520, 10_000)  # Python keeps smaller objects apart from the codecs' buffers
+_PADDINGS = 12
+_PADDING_BYTES = (520, 130_000)  # Python keeps smaller objects apart from the codecs' buffers
 
 
 @functools.cache

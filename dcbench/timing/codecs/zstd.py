@@ -23,6 +23,7 @@ _SHELL_NAMES = {
     "min_match": "mml",
     "target_length": "tlen",
 }
+_FEWEST_BLOCKS = 3
 
 
 def _advanced(setup: Setup) -> dict[str, int]:
@@ -57,6 +58,8 @@ def _decompressor(setup: Setup) -> Callable[[bytes], bytes]:
 
 
 def _compress_stream(setup: Setup, size: int) -> Stream | None:
+    if size < _FEWEST_BLOCKS * zstandard.BLOCKSIZE_MAX:  # it works a whole block at a time
+        return None
     # Once a stream's window wraps round, it finds other matches than the one call.
     usual = zstandard.ZstdCompressionParameters.from_level(setup.level, source_size=size)
     if size > 2 ** setup.values.get("window_log", usual.window_log):

@@ -11,10 +11,12 @@ import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from dcbench.timing.cpu.machine import is_virtual
 from dcbench.timing.cpu.sysfs import Sysfs
 from dcfiles.errors import InputError
 
 _PERFORMANCE_CORES = "../../cpu_core/cpus"  # on Intel's hybrid processors
+_MOST_SPARES = 3
 
 
 def allowed_cpus() -> list[int]:
@@ -27,7 +29,8 @@ def allowed_cpus() -> list[int]:
     return sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 
 
-def _bind(cpus: Sequence[int]) -> None:
+def bind(cpus: Sequence[int]) -> None:
+    """Keep this thread on ``cpus``."""
     if sys.platform == "win32":
         mask = ctypes.c_size_t(sum(1 << cpu for cpu in cpus))
         if not ctypes.windll.kernel32.SetProcessAffinityMask(ctypes.c_void_p(-1), mask):
@@ -82,17 +85,28 @@ def choose_cpu(sysfs: Sysfs, wanted: int | None = None) -> int | None:
     )
 
 
+def spare_cpus(sysfs: Sysfs, cpu: int | None) -> tuple[int, ...]:
+    """A few other cores like ``cpu``, for a virtual machine's run to borrow while ``cpu`` is busy.
+
+    On real hardware the neighbours can be seen, and :func:`choose_cpu` has kept away from them.
+    """
+    if cpu is None or not is_virtual():
+        return ()
+    taken = {cpu, *sysfs.siblings(cpu)}
+    return tuple(one for one in _fastest(sysfs, allowed_cpus()) if one not in taken)[:_MOST_SPARES]
+
+
 @contextlib.contextmanager
 def bound_to(cpu: int | None) -> Iterator[int | None]:
     """Run the block on ``cpu``. Gives ``None`` if the system would not bind it."""
     before = allowed_cpus()
     if cpu is not None:
         try:
-            _bind([cpu])
+            bind([cpu])
         except OSError:
             cpu = None
     try:
         yield cpu
     finally:
         if cpu is not None:
-            _bind(before)
+            bind(before)

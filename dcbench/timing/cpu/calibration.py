@@ -88,10 +88,13 @@ def code_timer(*codes: bytes) -> Callable[[], float] | None:
     if not empty or not passes:
         return None
 
+    most_call_ns = 2 * min(empty() for _ in range(50))  # a longer empty call was interrupted
+
     def seconds() -> float:
         empty()
         passes[0]()  # after a long call the code is cold, and takes a microsecond more
-        return max(1, min([watch() for watch in passes]) - min(empty(), empty())) / 1e9
+        least_ns = min([watch() for watch in passes])
+        return max(1, least_ns - min(empty(), empty(), most_call_ns)) / 1e9
 
     return seconds
 

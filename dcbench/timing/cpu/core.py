@@ -8,7 +8,8 @@ import statistics
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from dcbench.timing.cpu.affinity import bound_to, choose_cpu
+from dcbench.timing.cpu.affinity import bound_to, choose_cpu, spare_cpus
+from dcbench.timing.cpu.baseline import conditions
 from dcbench.timing.cpu.calibration import calibrator
 from dcbench.timing.cpu.counter import cycle_counter
 from dcbench.timing.cpu.machine import machine_details, machine_name, reported_hz
@@ -35,6 +36,10 @@ class Core:
     counter: Callable[[], float] | None
     calibrator: Callable[[], float] | None
     given_hz: float | None = None
+    spares: tuple[int, ...] = ()
+    """Other cores that a round may borrow."""
+    conditions: str | None = None
+    """Under which a baseline is shared with other runs; ``None`` if this run keeps to itself."""
 
     def sample_hz(self) -> float | None:
         """The clock at this moment, if it can be measured."""
@@ -61,6 +66,8 @@ class Core:
         }
         source, clock_hz = next((name, hz) for name, hz in clocks.items() if hz)
         details = machine_details() | {"core": "not bound" if self.cpu is None else str(self.cpu)}
+        if self.spares:
+            details["spare cores"] = ", ".join(map(str, self.spares))
         return {
             "name": machine_name(),
             "frequency_pinned": pinned_hz is not None,
@@ -88,7 +95,9 @@ def reserved_core(
         raise InputError(f"`clock_hz` is {clock_hz:g} Hz. Give a processor's clock, such as 1.2e9.")
     sysfs = sysfs or Sysfs()
     with contextlib.ExitStack() as stack:
-        cpu = stack.enter_context(bound_to(choose_cpu(sysfs, cpu)))
+        chosen = choose_cpu(sysfs, cpu)
+        spares = spare_cpus(sysfs, chosen) if cpu is None else ()
+        cpu = stack.enter_context(bound_to(chosen))
         held, reason = None, "pinning was turned off"
         if pin:
             known = obstacle(sysfs, cpu or 0)
@@ -113,6 +122,8 @@ def reserved_core(
             counter=stack.enter_context(cycle_counter()),
             calibrator=calibrator(),
             given_hz=clock_hz,
+            spares=() if held or cpu is None else spares,
+            conditions=conditions(sysfs, cpu) if calibrator() and not held else None,
         )
         if not (clock_hz or held or core.counter or core.calibrator or reported_hz(cpu)):
             warn(

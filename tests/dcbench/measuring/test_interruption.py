@@ -64,11 +64,12 @@ class Counted:
 
     def __init__(self):
         self.calls, self.stop_after = collections.Counter(), math.inf
+        self.files = [Path(name).resolve() for name in FILES]
 
     def compress(self, data, level):
         if self.calls.total() >= self.stop_after:
             raise KeyboardInterrupt
-        self.calls[len(data)] += 1
+        self.calls[len(data)] += any(data == path.read_bytes() for path in self.files)  # no decoy
         time.sleep(0.001)  # too long to be repeated within a round
         return zlib.compress(data, level)
 

@@ -6,71 +6,19 @@ import json
 import random
 import time
 import tracemalloc
-import zlib
 from pathlib import Path
 
 import pytest
 
 from dcbench.measuring import measure
-from dcbench.timing import gauge, input_cache, timer
+from dcbench.timing import input_cache, timer
 from dcbench.timing.codecs import Codec
 from dcbench.timing.codecs.features import Features, Stream
 from dcbench.timing.codecs.protocol import define_codec
-from dcbench.timing.cpu import core
 from dcfiles.errors import Error, Notice
+from support.fake_clock import DATA, SMALL
 
-DATA = b"to and fro " * 100
 LONG = DATA * 10
-SMALL = zlib.compress(DATA)
-
-
-class Clock:
-    def __init__(self):
-        self.wall = self.cpu = 0.0
-        self.calls = []
-        self.slowdown = lambda: 1.0
-
-    def spend(self, seconds):
-        seconds *= self.slowdown()
-        self.wall += seconds
-        self.cpu += seconds
-
-    def monotonic(self):
-        return self.wall
-
-    def perf_counter_ns(self):
-        return round(self.wall * 1e9)
-
-    def thread_time_ns(self):
-        return round(self.cpu * 1e9)
-
-    def codec(self, cost=lambda level: level * 1e-3, decoded=lambda: DATA, name="fake"):
-        def compress(data, level):
-            self.calls.append((level, gc.isenabled()))
-            self.spend(cost(level))
-            return SMALL
-
-        def decompress(compressed):
-            self.spend(5e-4)
-            return decoded()
-
-        return Codec(name=name, levels=[1, 2, 3, 4], compress=compress, decompress=decompress)
-
-
-@pytest.fixture(autouse=True)
-def data():
-    Path("in").write_bytes(DATA)
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    fake = Clock()
-    monkeypatch.setattr(timer, "time", fake)
-    monkeypatch.setattr(timer, "has_thread_clock", lambda: True)
-    monkeypatch.setattr(core, "calibrator", lambda: None)
-    monkeypatch.setattr(gauge, "fixed_work", lambda: lambda: 4e-5 * fake.slowdown())
-    monkeypatch.setattr(timer, "_waits", lambda: 0)
-    return fake
 
 
 def noisy(scale):
@@ -143,7 +91,7 @@ def test_a_codecs_buffers_lie_elsewhere_from_round_to_round(clock):
         return 1e-3
 
     measure(clock.codec(cost), "in", levels=[1], rounds=60)
-    assert len(set(addresses[-40:])) >= 10
+    assert len(set(addresses[len(addresses) // 3 :])) >= 10
 
 
 def test_a_machine_that_slows_down_does_not_pose_as_a_curve(clock):
@@ -186,13 +134,15 @@ def test_a_machine_that_is_never_calm_says_so_and_its_intervals_reach_the_truth(
 def test_a_level_whose_floor_is_settled_leaves_its_time_to_the_others(clock):
     wild = noisy(2)
     with pytest.warns(Notice, match="short of"):
-        measure(clock.codec(lambda n: wild(n) if n == 2 else 1e-3), "in", budget_s=0.3)
+        measure(clock.codec(lambda n: wild(n) if n == 2 else 1e-3), "in", budget_s=1)
     calls = [level for level, _ in clock.calls]
     assert calls.count(2) > 3 * max(calls.count(level) for level in (1, 3, 4))
 
 
-def test_short_calls_are_batched(clock):
-    (series,) = measure(clock.codec(lambda level: level * 1e-6), "in", rounds=2, folder=".")
+def test_short_calls_on_a_tiny_input_are_batched(clock):
+    Path("in").write_bytes(DATA[:100])
+    codec = clock.codec(lambda level: level * 1e-6, decoded=lambda: DATA[:100])
+    (series,) = measure(codec, "in", rounds=2, folder=".")
     assert times(series) == pytest.approx([1e-6, 2e-6, 3e-6, 4e-6])
     for level in json.loads(next(Path("runs").glob("*/series-1.json")).read_text())["levels"]:
         assert level["compress_calls"] * level["compress_s"][0] >= 0.99 * timer.MIN_BATCH_S
@@ -247,7 +197,8 @@ def test_the_papers_1000_rounds_are_all_run_and_the_times_follow_from_the_sample
     for point, level in zip(series.points, levels, strict=True):
         samples = sorted(level["compress_s"])
         assert point.compress_s == pytest.approx(sum(samples[:4]) / 4, rel=1e-4)
-        assert point.compress_typical_s == pytest.approx(samples[500], rel=1e-3)
+        as_they_came = sorted(level["compress_s"][::2])
+        assert point.compress_typical_s == pytest.approx(as_they_came[250], rel=1e-3)
 
 
 def test_a_failing_setting_is_reported_and_the_others_go_on(clock):

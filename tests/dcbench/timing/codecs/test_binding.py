@@ -134,7 +134,7 @@ def through(stream, data):
 @pytest.mark.parametrize("name", ["gzip", "zlib", "xz", "zstd", "brotli"])
 @pytest.mark.parametrize("level", [2, 6])
 def test_a_stream_gives_the_bytes_of_one_call(name, level):
-    codec, data = get_codec(name), TEXT[:100_000]
+    codec, data = get_codec(name), (TEXT * 9)[: 400_000 if name == "zstd" else 100_000]
     compressed = codec.compress(data, level)
     assert through(compress_stream(codec, level, len(data)), data) == compressed
     if name in ("xz", "brotli"):
@@ -144,6 +144,7 @@ def test_a_stream_gives_the_bytes_of_one_call(name, level):
 def test_what_would_differ_is_not_cut():
     for name, level, size in [("bz2", 1, 9), ("zlib", 0, 9), ("brotli", 1, 9), ("zstd", 1, 10**7)]:
         assert compress_stream(get_codec(name), level, size) is None
+    assert compress_stream(get_codec("zstd"), 3, 150_000) is None  # all but one piece would idle
 
 
 def test_the_name_tells_the_framing():

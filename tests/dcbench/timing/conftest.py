@@ -1,0 +1,3 @@
+from support.fake_clock import clock
+
+__all__ = ["clock"]
