@@ -30,9 +30,13 @@ SMALL_ENOUGH = {"shape": 0.3, "seconds": 0.5}
 
 WORKER = """
 import dataclasses, json, sys, time, warnings, dcbench
+try:
+    from dcbench.timing.codecs import get_codec
+except ImportError:  # the release
+    from dcbench.codecs import get_codec
 warnings.simplefilter("ignore")
 levels, what, budget_s = json.loads(sys.argv[1])
-codecs = [dataclasses.replace(dcbench.get_codec(a), levels=some) for a, some in levels.items()]
+codecs = [dataclasses.replace(get_codec(a), levels=some) for a, some in levels.items()]
 dcbench.measure(codecs, **what, rounds=1)  # so that no run pays for the imports
 began = time.monotonic()
 run = dcbench.measure(codecs, **what, budget_s=budget_s, precision_percent=1e-3)

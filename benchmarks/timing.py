@@ -48,7 +48,8 @@ def verdict(met):
 def repeating_codec(name, streams):
     """Level n compresses n rotations of the input, each by itself, and keeps the last result.
 
-    A processor learns bytes that it has just seen, so n streams must not get the same piece.
+    A processor learns bytes that it has just seen, hence the rotations. The stream too takes them
+    one after another: n contexts side by side would crowd the cache, which is more work.
     """
     text = alice().read_bytes()
 
@@ -63,14 +64,21 @@ def repeating_codec(name, streams):
     rotated = functools.cache(lambda level: list(map(memoryview, rotations(level))))
 
     def stream(setup, size):
-        contexts, fed = [(zlib.compressobj(), one) for one in rotated(setup.level)], 0
+        texts, context, done, output = rotated(setup.level), None, 0, b""
 
         def feed(data):
-            nonlocal fed
-            start, fed = fed, fed + len(data)
-            return [context.compress(one[start:fed]) for context, one in contexts][-1]
+            nonlocal context, done, output
+            end = done + setup.level * len(data)
+            while done < end:
+                which, start = divmod(done, size)
+                if not start:
+                    context, output = zlib.compressobj(), b""
+                piece = texts[which][start : start + end - done]
+                done += len(piece)
+                output += context.compress(piece) + (b"" if done % size else context.flush())
+            return b""
 
-        return Stream(feed=feed, finish=lambda: [context.flush() for context, _ in contexts][-1])
+        return Stream(feed=feed, finish=lambda: output)
 
     features = Features(
         compressor=compressor,
