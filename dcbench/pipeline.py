@@ -24,7 +24,7 @@ from dcfiles.errors import Infeasible, warn
 from dcfiles.progress import Progress, silent
 
 _ALGOS = ("gzip", "bz2", "jpeg")
-_BUDGET_S = 35
+_BUDGET_S = 40
 _REGRET_USERS = 200  # over all the cells of one codec
 _TIME_LIMIT_S = 10
 

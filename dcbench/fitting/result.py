@@ -13,6 +13,7 @@ from dcbench.fitting.models.base import Model
 from dcbench.fitting.models.power import PowerFit, QualityFit
 from dcbench.fitting.scoring import Sample
 from dcbench.results.series import Machine, Series
+from dcbench.results.ties import for_comparing_levels
 from dcfiles.frames import Tabular
 from dcfiles.records import NonNegative, Record
 
@@ -210,6 +211,8 @@ def timed_bytes(series: Series) -> int | None:
 
 def sample_of(series: Series, curve: CurveName) -> Sample:
     """The points that have a value for ``curve``, normalised."""
+    if series.calm and series.common_ci95_percent:  # normalising cancels it
+        series = for_comparing_levels(series)
     key, divisor = ("ssim", 1.0) if curve == "quality" else (f"{curve}_s", largest_time_s(series))
     points = [point for point in series.points if getattr(point, key) is not None]
     return Sample(

@@ -54,6 +54,7 @@ def series_document(
         "precision_percent": timing.precision_percent,
         "drift_percent": timing.drift_percent,
         "clock_ci95_percent": timing.clock_ci95_percent,
+        "common_ci95_percent": timing.common_ci95_percent,
         "call_overhead_s": timing.call_overhead_s,
         "run": run,
         "warnings": [*notes, *timing.warnings],

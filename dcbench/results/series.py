@@ -104,7 +104,9 @@ class Series(Tabular, Record):
     drift_percent: float | None = None
     """How far the machine's speed wandered between rounds, as a standard deviation."""
     clock_ci95_percent: float | None = None
-    """The part of each interval that is only the clock's wander. It cancels between levels."""
+    """The part of each interval that is only the clock's wander. It cancels in cycles."""
+    common_ci95_percent: float | None = None
+    """The part that moves all the levels alike, the clock's included. It cancels between them."""
     call_overhead_s: float | None = None
     """Python's own cost for one call, which every time includes once for each call."""
     run: str | None = None

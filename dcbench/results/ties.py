@@ -15,15 +15,16 @@ _LEAST_OWN = 0.003  # intervals are stored to three digits, so a smaller remaind
 def for_comparing_levels(series: Series) -> Series:
     """The series, with intervals that leave out what moves all the levels of one run alike.
 
-    That is the clock's wander and, on a machine that was never calm, the allowance for it.
+    That is the clock's wander, a neighbour's use of the cache and, on a machine that was never
+    calm, the allowance for that.
     """
-    clock = (series.clock_ci95_percent or 0) / 100
+    common = (series.common_ci95_percent or series.clock_ci95_percent or 0) / 100
     widest = SAME_TIME if series.calm is False else math.inf
 
     def own(seconds: float | None, ci95_s: float | None) -> float | None:
         if seconds is None or ci95_s is None or series.method is None:
             return ci95_s
-        own_s = math.sqrt(max(ci95_s**2 - (clock * seconds) ** 2, 0))
+        own_s = math.sqrt(max(ci95_s**2 - (common * seconds) ** 2, 0))
         return min(max(own_s, min(ci95_s, _LEAST_OWN * seconds)), widest * seconds)
 
     points = tuple(

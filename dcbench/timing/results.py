@@ -72,6 +72,8 @@ class SeriesTiming:
 
     It cancels between the levels and series of one run, and in anything counted in cycles.
     """
+    common_ci95_percent: float
+    """The part that moves all the levels alike: the clock's, and most of the neighbours'."""
     calm: bool
     """Whether every level was seen on a calm core. If not, some floors may be far too high."""
     call_overhead_s: float | None

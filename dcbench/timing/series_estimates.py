@@ -16,6 +16,7 @@ from dcbench.timing.series_sampler import SeriesSampler, seeded_sample
 from dcbench.timing.series_warnings import is_calm, notes_on
 
 _BETWEEN_RUNS, _SHORT_RUN_S = 0.02, 3.0
+_LEVELS_OWN = 0.5  # of what differs between runs; the rest moves all levels alike
 
 
 def _rounded(value: float, digits: int = 6) -> float:
@@ -26,14 +27,14 @@ def _all_rounded(values: Iterable[float], digits: int = 6) -> tuple[float, ...]:
     return tuple(_rounded(value, digits) for value in values)
 
 
-def _of_the_run(clock: RunningClock) -> float:
-    """The part of every interval that a level's own rounds cannot show.
+def _neighbours_ci95(clock: RunningClock) -> float:
+    """What a level's own rounds cannot show: who else uses the cache and the memory.
 
-    Besides the clock, that is who else uses the cache and the memory. It changes over seconds to
-    minutes, so a short run sees less of it. A machine with a steady clock counts as unshared.
+    That changes over seconds to minutes, so a short run sees less of it. A machine with a steady
+    clock counts as unshared.
     """
     shared = _BETWEEN_RUNS * math.sqrt(1 + _SHORT_RUN_S / max(clock.watched_s, _SHORT_RUN_S))
-    return math.hypot(clock.ci95, min(shared, clock.wander))
+    return min(shared, clock.wander)
 
 
 def _interval_s(estimate: Estimate, of_the_run: float) -> float | None:
@@ -112,7 +113,10 @@ def summarise(sampler: SeriesSampler, gauge: Gauge) -> SeriesTiming:
     """The series as it stands. It must have a level."""
     order = {level: at for at, level in enumerate(sampler.job.levels)}
     levels = sorted(sampler.levels, key=lambda level: order[level.level])
-    sizes, scale, of_the_run = sampler.input_bytes, gauge.scale, _of_the_run(gauge.clock)
+    sizes, scale = sampler.input_bytes, gauge.scale
+    clock_ci95, neighbours_ci95 = gauge.clock.ci95, _neighbours_ci95(gauge.clock)
+    of_the_run = math.hypot(clock_ci95, neighbours_ci95)
+    common = math.sqrt(of_the_run**2 - (_LEVELS_OWN * neighbours_ci95) ** 2)
     is_set = sampler.total_messages > 1
     most_kept = sampler.job.kept_messages if is_set else 0
     kept = seeded_sample(len(sizes), most_kept, sampler.goal.seed)
@@ -127,7 +131,8 @@ def summarise(sampler: SeriesSampler, gauge: Gauge) -> SeriesTiming:
         precision_percent=_precision_percent(points),
         drift_percent=_rounded(100 * gauge.clock.drift, 3) if gauge.clock_hz else None,
         clock_hz=gauge.clock_hz,
-        clock_ci95_percent=_rounded(100 * gauge.clock.ci95, 3),
+        clock_ci95_percent=_rounded(100 * clock_ci95, 3),
+        common_ci95_percent=_rounded(100 * common, 3),
         calm=is_calm(sampler, scale.calm_load),
         call_overhead_s=_rounded(gauge.python_call_s, 2) if is_set else None,
         warnings=(),

@@ -40,7 +40,7 @@ def run(
     ] = None,
     budget_s: Annotated[
         float | None,
-        typer.Option("--budget", metavar="SECONDS", help="For all the measuring. Default: 35."),
+        typer.Option("--budget", metavar="SECONDS", help="For all the measuring. Default: 40."),
     ] = None,
     folder: Dir = DEFAULT_DIR,
     as_json: Json = False,

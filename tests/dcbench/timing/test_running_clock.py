@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from dcbench.fitting.result import sample_of
 from dcbench.measuring import measure
 from dcbench.timing import gauge, timer
 from dcbench.timing.codecs import Codec
@@ -70,6 +71,14 @@ def test_a_clock_that_is_steady_or_far_lower_is_taken_as_it_is(run, low, high):
     assert series.machine.clock_hz == pytest.approx(high * TOP_HZ)
     assert series.points[0].compress_s == pytest.approx(CYCLES / TOP_HZ / high, rel=0.003)
     assert run(0.88, 0.94).machine.clock_hz == TOP_HZ
+
+
+def test_what_moves_all_levels_alike_is_left_out_of_the_curve(run):
+    series = run(0.9, 1.0)
+    (point,) = series.points
+    assert point.compress_ci95_s > 0.02 * point.compress_s
+    assert series.clock_ci95_percent < series.common_ci95_percent < series.precision_percent
+    assert 0.01 < sample_of(series, "compress").ci95[0] < 0.015
 
 
 def test_a_call_that_waits_gains_nothing_from_the_top_clock(run):
