@@ -99,7 +99,7 @@ def linear(budget_s=16):
 
 
 def pieces(budget_s=8):
-    for name, levels in {"gzip": "1,3,6,9", "zstd": "5,9,12", "xz": "1,3", "brotli": "4,6"}.items():
+    for name, levels in {"gzip": "1,3,6,9", "xz": "1,3", "brotli": "4,6"}.items():
         cut = get_codec(name)
         features = dataclasses.replace(cut.features, compress_stream=None, decompress_stream=None)
         both = [cut, dataclasses.replace(cut, name="whole", features=features)]

@@ -59,7 +59,7 @@ def test_the_published_times_follow_from_their_samples():
         assert series.method.startswith("floor")
         for point, level in zip(series.points, stored["levels"], strict=True):
             rounds = level["compress_s"]
-            typical = max(statistics.median(rounds), point.compress_s)
+            typical = max(statistics.median(rounds[::2]), point.compress_s)
             assert point.compress_typical_s == pytest.approx(typical, rel=0.002)
             assert point.compress_s == pytest.approx(min(rounds), rel=0.25)
 

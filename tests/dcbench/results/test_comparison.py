@@ -28,7 +28,7 @@ def series(times=(1.0, 2.0), width=0.01, ratios=None, **fields):
         for level, seconds in enumerate(times, 1)
     ]
     known = {"algo": "gzip", "input": "log", "input_bytes": 1000, "machine": LAPTOP}
-    return Series(**known | {"method": "floor of pieces"} | fields, points=tuple(points))
+    return Series(**known | {"method": "floor of pieces", "common_ci95_percent": 0} | fields, points=tuple(points))
 
 
 def verdicts(comparison, direction="compress"):
@@ -119,6 +119,11 @@ def test_intervals_from_within_one_run_are_widened():
     mixed = compare(series([1.1], 0.002, **old), series([1], 0.002))
     assert verdicts(mixed) == [UNCLEAR]
     assert "as means, and B by dcbench, as floors" in said(mixed)
+
+
+def test_floors_from_before_rehearsals_do_not_pass_for_a_slower_codec():
+    found = compare(series([1.25], 0.02, common_ci95_percent=None), series([1], 0.02))
+    assert verdicts(found) == [UNCLEAR] and "with no rehearsal" in said(found)
 
 
 def test_repeated_rows_give_students_interval():
