@@ -20,6 +20,7 @@ from dcbench.timing import timer
 from dcbench.timing.cpu.baseline import Baseline, load_baseline, save_baseline
 from dcbench.timing.cpu.calibration import full_width_timer
 from dcbench.timing.cpu.core import Core
+from dcbench.timing.cpu.machine import is_virtual
 from dcbench.timing.floor import Scale
 from dcbench.timing.running_clock import RunningClock
 
@@ -63,7 +64,7 @@ class Gauge:
         self._conditions = core.conditions
         known = load_baseline(core.conditions) if core.conditions else Baseline()
         self._known_calm_load = known_calm_load or known.calm_load
-        self.clock = RunningClock(known)
+        self.clock = RunningClock(known, is_shared=bool(core.conditions) and is_virtual())
         self._calibrator, self._counter = core.calibrator, core.counter
         self._work = fixed_work()
         self.reads_during_calls = core.cpu is not None and timer.has_thread_clock()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -125,6 +126,8 @@ class LevelSampler:
         sizes = [memoryview(one).nbytes for one in compressed]
         if not any(sizes):
             raise RoundTripError("compress gave no bytes")
+        if self.output_bytes and not math.isclose(sum(sizes), sum(self.output_bytes), rel_tol=0.1):
+            raise RoundTripError("its output's size depends on earlier calls, and must not")
         self.output_bytes = sizes
         return compressed
 

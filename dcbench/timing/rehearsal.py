@@ -8,7 +8,6 @@ the same code down other paths.
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import itertools
 import math
@@ -34,16 +33,18 @@ class Rehearsal:
         """The decoy for decompression is made at the ``quickest`` level, to cost little."""
         self._codec, self._quickest, self._quickest_s = codec, quickest, quickest_s
         self._messages = messages if get_kind(codec.kind).is_raw else ()
+        self.was_refused = False
+        """Whether the codec raised an error on the decoy, as one may that knows its format."""
 
     def compress(self, function: Callable[[Any], Any], pass_s: float) -> None:
         """Before a pass of ``function`` that takes about ``pass_s``."""
         if pass_s < _LONGEST_PASS_S:
-            _rehearse(function, self._decoy(pass_s), pass_s)
+            self._rehearse(function, self._decoy(pass_s), pass_s)
 
     def decompress(self, pass_s: float) -> None:
         """Likewise. A decoder is the same at every level."""
         if pass_s < _LONGEST_PASS_S:
-            _rehearse(*self._compressed_decoy, pass_s)
+            self._rehearse(*self._compressed_decoy, pass_s)
 
     def _decoy(self, pass_s: float) -> list[bytes]:
         """As much of the input as takes one rehearsal's time, backwards."""
@@ -61,16 +62,19 @@ class Rehearsal:
 
     @functools.cached_property
     def _compressed_decoy(self) -> tuple[Callable[[Any], Any], list[bytes]]:
-        with contextlib.suppress(Exception):  # as in _rehearse
+        try:
             calls = bind(self._codec, self._quickest, reuse=len(self._messages) > 1)
             return calls.decompress, list(map(calls.compress, self._decoy(self._quickest_s)))
-        return self._codec.decompress, []
+        except Exception:
+            self.was_refused = True
+            return self._codec.decompress, []
 
-
-def _rehearse(function: Callable[[Any], Any], decoy: Sequence[Any], pass_s: float) -> None:
-    until = timer.now() + min(_REHEARSAL_S, _MOST_PASSES * pass_s)
-    with contextlib.suppress(Exception):  # a plug-in may take only its own format
-        for message in itertools.islice(itertools.cycle(decoy), _MOST_PASSES * len(decoy)):
-            function(message)
-            if timer.now() >= until:
-                break
+    def _rehearse(self, function: Callable[[Any], Any], decoy: list[bytes], pass_s: float) -> None:
+        until = timer.now() + min(_REHEARSAL_S, _MOST_PASSES * pass_s)
+        try:
+            for message in itertools.islice(itertools.cycle(decoy), _MOST_PASSES * len(decoy)):
+                function(message)
+                if timer.now() >= until:
+                    break
+        except Exception:
+            self.was_refused = True

@@ -20,13 +20,16 @@ _SAME = 1.005  # less than a step between two of a processor's frequencies
 _STEADY_DRIFT = 0.003
 _MOST_OVER_MEAN = 1.2
 _SEEN_ENOUGH = 5
+_SHARED_WANDER = 0.04
 _SPREADS, _SHORT_RUN_SPREADS = 3.0, 4.0
 
 
 class RunningClock:
     """Takes in readings of the clock. The properties need at least one :meth:`review`."""
 
-    def __init__(self, known: Baseline) -> None:
+    def __init__(self, known: Baseline, is_shared: bool) -> None:
+        """On a host that ``is_shared``, a clock that has been steady for a while proves little."""
+        self._least_wander = _SHARED_WANDER if is_shared else 0.0
         self._known, self._began = known, timer.now()
         self._latest: list[float] = []
         self._spell: list[float] = []
@@ -100,7 +103,8 @@ class RunningClock:
 
         It shrinks less than a mean's error would, since a clock wanders over minutes too.
         """
-        return (_SPREADS + _SHORT_RUN_SPREADS / math.sqrt(len(self.spells_hz))) * self.drift
+        spreads = _SPREADS + _SHORT_RUN_SPREADS / math.sqrt(len(self.spells_hz))
+        return max(spreads * self.drift, self._least_wander)
 
     @property
     def ci95(self) -> float:

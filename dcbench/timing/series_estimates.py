@@ -30,8 +30,8 @@ def _all_rounded(values: Iterable[float], digits: int = 6) -> tuple[float, ...]:
 def _neighbours_ci95(clock: RunningClock) -> float:
     """What a level's own rounds cannot show: who else uses the cache and the memory.
 
-    That changes over seconds to minutes, so a short run sees less of it. A machine with a steady
-    clock counts as unshared.
+    That changes over seconds to minutes, so a short run sees less of it. Real hardware with a
+    steady clock counts as unshared.
     """
     shared = _BETWEEN_RUNS * math.sqrt(1 + _SHORT_RUN_S / max(clock.watched_s, _SHORT_RUN_S))
     return min(shared, clock.wander)

@@ -40,6 +40,7 @@ class SeriesSampler:
         self.input_bytes: list[int] = []
         """Of each message that is timed."""
         self.stopped_because: str | None = None
+        self.takes_decoy = True
         self._random = random.Random()
 
     def choose(self, messages: Sequence[Any], most: int) -> None:
@@ -84,8 +85,19 @@ class SeriesSampler:
     ) -> None:
         """One round of one level."""
         padding = timer.heap_padding(self._random)
-        work = (self.job.codec, messages, sum(self.input_bytes), gauge, rehearsal)
-        if not self._survives(level, lambda: level.sample(*work)):
+        work = (self.job.codec, messages, sum(self.input_bytes), gauge)
+        none = Rehearsal(self.job.codec, (), level.level, 0.0)
+        if self._survives(
+            level, lambda: level.sample(*work, rehearsal if self.takes_decoy else none)
+        ):
+            self.takes_decoy &= not rehearsal.was_refused
+        elif self.takes_decoy and not level.rounds and not self.job.codec.features.compressor:
+            # A plug-in that passed its warm-up may keep something from compress for decompress.
+            self.takes_decoy = False
+            del self.failures[level.level]
+            self.run(level, messages, gauge, rehearsal)
+            self.takes_decoy = level.level in self.failures  # then the decoy was not the cause
+        else:
             self.levels.remove(level)
         del padding
 

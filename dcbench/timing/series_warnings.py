@@ -81,6 +81,12 @@ def _about_the_input(sampler: SeriesSampler, timing: SeriesTiming) -> Iterator[N
     levels = [point.level for point in timing.points]
     for text in caveats(sampler.job.codec, levels, timing.input_bytes / timing.messages):
         yield Note(text, f"of {sampler.job.codec.name} may mislead")
+    if not sampler.takes_decoy:
+        yield Note(
+            "The codec cannot be rehearsed on the input backwards, so the times of calls under a "
+            "few milliseconds may be a quarter off, either way.",
+            "could not be rehearsed",
+        )
     call_s = min(point.compress_s for point in timing.points) / timing.messages
     if timing.call_overhead_s and timing.call_overhead_s > _MUCH_OVERHEAD * call_s:
         yield Note(
@@ -116,10 +122,12 @@ def _shortfall(sampler: SeriesSampler, timing: SeriesTiming, calm_load: float) -
             "never met a calm machine",
             len(busy),
         )
-    if any((level.ci95(calm_load) or 0) > goal.precision for level in wanting):
+    widest = max((level.ci95(calm_load) or 0 for level in wanting), default=0)
+    if widest > goal.precision:
         return Note(
-            f"Precision is ±{timing.precision_percent:.3g}% after {timing.rounds} rounds, short of "
-            f"±{100 * goal.precision:g}%. Raise `budget_s`, or see 'dcbench cpu status'.",
+            f"Precision is ±{timing.precision_percent:.3g}%: {timing.rounds} rounds agree to "
+            f"±{100 * widest:.2g}%, short of ±{100 * goal.precision:g}%. Raise `budget_s`, or see "
+            "'dcbench cpu status'.",
             "fell short",
             severity,
         )

@@ -20,9 +20,9 @@ _MOST_PASSED_ON = 3
 
 def timed_by(series: Series) -> str | None:
     """The kind of timing, as far as it moves the times, if it is known."""
-    if series.method:  # rehearsals, and the top clock, came with `common_ci95_percent`
-        is_rehearsed = series.common_ci95_percent is not None
-        return "dcbench, as floors" if is_rehearsed else "dcbench, as floors with no rehearsal"
+    if series.method:  # rehearsals came with `common_ci95_percent`; a table alone has neither part
+        is_older = series.clock_ci95_percent is not None and series.common_ci95_percent is None
+        return "dcbench, as floors with no rehearsal" if is_older else "dcbench, as floors"
     if series.run:
         return "dcbench, as means"
     return re.sub(r" v?[0-9].*", "", series.machine.details.get("Timed by", "")) or None

@@ -28,7 +28,10 @@ def series(times=(1.0, 2.0), width=0.01, ratios=None, **fields):
         for level, seconds in enumerate(times, 1)
     ]
     known = {"algo": "gzip", "input": "log", "input_bytes": 1000, "machine": LAPTOP}
-    return Series(**known | {"method": "floor of pieces", "common_ci95_percent": 0} | fields, points=tuple(points))
+    return Series(
+        **known | {"method": "floor of pieces", "common_ci95_percent": 0} | fields,
+        points=tuple(points),
+    )
 
 
 def verdicts(comparison, direction="compress"):
@@ -122,8 +125,11 @@ def test_intervals_from_within_one_run_are_widened():
 
 
 def test_floors_from_before_rehearsals_do_not_pass_for_a_slower_codec():
-    found = compare(series([1.25], 0.02, common_ci95_percent=None), series([1], 0.02))
+    older = series([1.25], 0.02, clock_ci95_percent=1, common_ci95_percent=None)
+    found = compare(older, series([1], 0.02))
     assert verdicts(found) == [UNCLEAR] and "with no rehearsal" in said(found)
+    table_alone = series([1.25], 0.02, common_ci95_percent=None)
+    assert verdicts(compare(table_alone, series([1], 0.02))) == ["faster"]
 
 
 def test_repeated_rows_give_students_interval():

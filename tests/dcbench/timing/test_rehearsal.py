@@ -7,6 +7,7 @@ import pytest
 
 from dcbench.measuring import measure
 from dcbench.timing.codecs import Codec
+from dcfiles.errors import Error, Notice
 from support.fake_clock import DATA
 
 
@@ -35,6 +36,7 @@ def test_a_call_is_timed_neither_cold_nor_by_heart(clock, call_s):
         assert (point.compress_s, point.decompress_s) == pytest.approx((call_s, call_s), rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*incompressible")
 def test_a_set_of_messages_is_rehearsed_too(clock):
     Path("lines").write_text("".join(f"reading {n} of forty\n" for n in range(40)))
     codec = on_a_processor_that_learns(clock, 1e-4)
@@ -56,5 +58,37 @@ def test_a_plug_in_that_takes_only_its_own_format_is_measured_all_the_same(clock
         return zlib.compress(data)
 
     codec = Codec(name="strict", levels=[1], compress=compress, decompress=zlib.decompress)
-    (series,) = measure(codec, "in", rounds=5)
-    assert series.points[0].compress_s == pytest.approx(1e-3) and series.warnings == ()
+    with pytest.warns(Notice, match="cannot be rehearsed"):
+        (series,) = measure(codec, "in", rounds=5)
+    assert series.points[0].compress_s == pytest.approx(1e-3)
+
+
+def test_a_plug_in_may_keep_something_from_compress_for_decompress(clock):
+    kept = []
+
+    def compress(data, level):
+        clock.spend(1e-3)
+        kept[:] = [data[:8]]
+        return zlib.compress(data[8:])
+
+    def decompress(compressed):
+        clock.spend(1e-3)
+        return kept[0] + zlib.decompress(compressed)
+
+    codec = Codec(name="header", levels=[1, 2], compress=compress, decompress=decompress)
+    with pytest.warns(Notice, match="cannot be rehearsed"):
+        (series,) = measure(codec, "in", rounds=5)
+    assert [point.decompress_s for point in series.points] == pytest.approx([1e-3] * 2)
+
+
+def test_a_plug_in_that_remembers_its_input_gets_no_ratio_from_that(clock):
+    seen = set()
+
+    def compress(data, level):
+        is_new = data not in seen
+        seen.add(data)
+        return zlib.compress(data) if is_new else b"again"
+
+    codec = Codec(name="dedup", levels=[1], compress=compress, decompress=lambda _: DATA)
+    with pytest.warns(Notice, match="depends on earlier calls"), pytest.raises(Error):
+        measure(codec, "in", rounds=5)

@@ -25,7 +25,7 @@ TOP_HZ, CYCLES = 3e9, 6e6
 def run(clock, monkeypatch):
     """Measures a call of ``CYCLES`` while the clock swings between two shares of its top."""
 
-    def measured(low, high, busy=1.0, sleeps=False):
+    def measured(low, high, busy=1.0, sleeps=False, rounds=800):
         def hz():
             swing = (low + high) / 2 + (high - low) * math.sin(9 * clock.wall)
             return TOP_HZ * min(max(swing, low), high)
@@ -42,7 +42,7 @@ def run(clock, monkeypatch):
         monkeypatch.setattr(gauge, "fixed_work", lambda: lambda: busy * 1e4 / hz())
         monkeypatch.setattr(timer, "_waits", lambda: clock.wall * sleeps)
         codec = Codec(name="fake", levels=[1], compress=compress, decompress=decompress)
-        return measure(codec, "in", rounds=800)[0]
+        return measure(codec, "in", rounds=rounds)[0]
 
     return measured
 
@@ -79,6 +79,14 @@ def test_what_moves_all_levels_alike_is_left_out_of_the_curve(run):
     assert point.compress_ci95_s > 0.02 * point.compress_s
     assert series.clock_ci95_percent < series.common_ci95_percent < series.precision_percent
     assert 0.01 < sample_of(series, "compress").ci95[0] < 0.015
+
+
+@pytest.mark.parametrize(("is_virtual", "least", "most"), [(True, 4, 5), (False, 0, 0.1)])
+def test_a_first_steady_spell_proves_little_in_a_virtual_machine(
+    run, monkeypatch, is_virtual, least, most
+):
+    monkeypatch.setattr(gauge, "is_virtual", lambda: is_virtual)
+    assert least <= run(0.95, 0.95, rounds=100).precision_percent <= most
 
 
 def test_a_call_that_waits_gains_nothing_from_the_top_clock(run):

@@ -210,6 +210,7 @@ def test_a_failing_setting_is_reported_and_the_others_go_on(clock):
     with pytest.warns(Notice, match="Level 2, 4 failed and was left out: out of window"):
         (series,) = measure(clock.codec(cost), "in", rounds=10)
     assert times(series) == pytest.approx([1e-3, 3e-3]) and "out of window" in series.warnings[0]
+    assert len(series.warnings) == 1
 
 
 def test_every_round_trip_is_checked(clock):
