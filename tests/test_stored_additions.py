@@ -53,8 +53,9 @@ def test_measured_messages_keep_their_spread_memory_and_dictionary():
     assert len(Path(primed.dictionary).read_bytes()) == 742
 
 
-def test_a_checkpoint_gives_back_its_rounds():
-    (state,) = load_checkpoint(STORED / "checkpoint-1", "stored").values()
+@pytest.mark.parametrize("name", ["checkpoint-1", "checkpoint-1-sought"])
+def test_a_checkpoint_gives_back_its_rounds(name):
+    (state,) = load_checkpoint(STORED / name, "stored").values()
     job = Job(codec=get_codec("zlib"), levels=[1, 9], load=list, size=4190, label="zlib")
     sampler = SeriesSampler(job, Goal())
     sampler.restore(state)
