@@ -99,6 +99,7 @@ class SeriesSampler:
             self.takes_decoy = level.level in self.failures  # then the decoy was not the cause
         else:
             self.levels.remove(level)
+            rehearsal.was_refused = False  # a level that fails on the input fails on the decoy too
         del padding
 
     def shuffled(self, levels: Sequence[LevelSampler]) -> list[LevelSampler]:

@@ -2,6 +2,7 @@
 
 import gc
 import hashlib
+import itertools
 import json
 import random
 import time
@@ -83,15 +84,19 @@ def test_levels_are_shuffled_within_rounds_with_the_collector_off(clock):
     assert not any(collecting) and gc.isenabled()
 
 
-def test_a_codecs_buffers_lie_elsewhere_from_round_to_round(clock):
-    addresses = []
+def test_the_heap_under_a_codecs_buffers_differs_from_round_to_round(clock):
+    held = []
 
     def cost(level):
-        addresses.append(id(bytes(2304)))  # as a decoder takes a row's buffer, and frees it
+        held.append(tracemalloc.get_traced_memory()[0])
         return 1e-3
 
-    measure(clock.codec(cost), "in", levels=[1], rounds=60)
-    assert len(set(addresses[len(addresses) // 3 :])) >= 10
+    tracemalloc.start()
+    try:
+        measure(clock.codec(cost), "in", levels=[1], rounds=60)
+    finally:
+        tracemalloc.stop()
+    assert sum(after < before - 50_000 for before, after in itertools.pairwise(held)) >= 10
 
 
 def test_a_machine_that_slows_down_does_not_pose_as_a_curve(clock):
