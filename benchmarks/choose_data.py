@@ -6,8 +6,9 @@ from pathlib import Path
 
 from PIL import Image
 
-from dcbench.timing.codecs import get_codec
-from dcbench.timing.codecs.binding import Dictionary, bind, configure
+from dcbench.codecs import get_codec
+from dcbench.codecs.features import WRAPPER
+from dcbench.codecs.setting import Setting
 
 
 @dataclasses.dataclass
@@ -64,11 +65,16 @@ def halves(argument, scratch):
     )
 
 
-def calls_of(data, algo, level, dictionary=b""):
-    trained = Dictionary(content=dictionary, size=len(dictionary)) if dictionary else None
-    return bind(configure(get_codec(algo), {}, trained), level, reuse=data.messages == "lines")
+def calls_of(data, algo, level, dictionary=b"", parameters=None):
+    """By default a message has no wrapper, if the codec can do without."""
+    codec = get_codec(algo)
+    if parameters is None:
+        is_bare = data.messages == "lines" and WRAPPER in codec.features.parameters
+        parameters = {"wrapper": "none"} if is_bare else {}
+    setting = Setting(codec, level, parameters, dictionary)
+    return setting.calls(reuse=data.messages == "lines")
 
 
 def calls_chosen(data, best):
     dictionary = Path(best.dictionary).read_bytes() if best.dictionary else b""
-    return calls_of(data, best.algo, best.level, dictionary)
+    return calls_of(data, best.algo, best.level, dictionary, best.parameters)

@@ -17,9 +17,10 @@ from pathlib import Path
 from choose_data import calls_chosen, calls_of, halves
 
 import dcbench
-from dcbench.timing.codecs import get_codec
-from dcbench.timing.codecs.dictionaries import takes_dictionary, train_dictionary
-from dcbench.timing.codecs.registry import available_codecs
+from dcbench.codecs import get_codec
+from dcbench.codecs.dictionaries import takes_dictionary, with_dictionary
+from dcbench.codecs.registry import available_codecs
+from dcbench.codecs.setting import Setting
 from dcbench.timing.timer import settle_allocator
 from dcbench.workloads.images.quality import ssim
 from dcfiles.quantities import format_rate
@@ -84,7 +85,9 @@ def compare(data, scratch, keep):
     @functools.cache
     def dictionary(algo, size):
         """Trained on all that ``choose`` was given, of which it can train on only half."""
-        return train_dictionary(get_codec(algo), data.seen, size).content if size else b""
+        return (
+            with_dictionary(Setting(get_codec(algo)), data.seen, size).dictionary if size else b""
+        )
 
     kept = Path(keep or scratch, f"{data.name}.json")
     if not kept.exists():
@@ -102,7 +105,7 @@ def compare(data, scratch, keep):
         seconds = time.perf_counter() - start
         key = (best.algo, best.level, best.dictionary_bytes)
         named = dict(zip(("algo", "level", "dictionary"), key, strict=True))
-        if best.dictionary:
+        if best.dictionary or best.parameters:
             calls = calls_chosen(data, best)
             chosen = named | one_pass(calls, data.unseen)
             entrants = [(chosen, calls)]

@@ -1,47 +1,92 @@
-"""Each codec's peak memory on 10 MB of text, against xz's manual and zstd's own estimate.
+"""Each codec's memory beside its library's own figure, and whether a second process finds the same.
 
-python benchmarks/codec_memory.py
+It asks the system's liblzma, libzstd and liblz4, and takes zlib's and bzip2's formulas from zconf.h
+and bzip2(1).
 """
 
-import time
+import ctypes
+import json
+import subprocess
+import sys
 
 import zstandard
 
-from dcbench.timing.codecs import get_codec
-from dcbench.timing.codecs.registry import available_codecs
-from dcbench.timing.memory import peak_memory
+from dcbench.codecs import get_codec
+from dcbench.codecs.memory import peak_memory
+from dcbench.codecs.registry import available_codecs
+from dcbench.codecs.setting import Setting
 from dcbench.workloads.corpora.builtin import python_source
 from dcfiles.quantities import format_size
 
-TOLERANCE = 0.25
+TOLERANCE, SIZE, SMALL = 0.25, 10_000_000, 700
 
 
-def zstd_estimate(level, size):
-    parameters = zstandard.ZstdCompressionParameters.from_level(level, source_size=size)
-    return parameters.estimated_compression_context_size()
+def ask(library, function, *arguments):
+    call = getattr(ctypes.CDLL(library), function)
+    call.restype = ctypes.c_size_t
+    return call(*map(ctypes.c_size_t, arguments))
+
+
+def references():
+    """The bytes to compress and to decompress, by codec and level."""
+    found = {("zlib", 6): (2**17 + 2**17, 2**15 + 7000)}
+    found["lz4", 9] = ask("liblz4.so.1", "LZ4_sizeofStateHC") + 2**16, None  # with a frame's window
+    for level in (1, 9):
+        found["bz2", level] = 400_000 + 800_000 * level, 100_000 + 400_000 * level
+    for level in (1, 6):
+        found["xz", level] = tuple(
+            ask("liblzma.so.5", f"lzma_easy_{end}_memusage", level)
+            for end in ("encoder", "decoder")
+        )
+    for level in (1, 3, 9):
+        window = 2 ** zstandard.ZstdCompressionParameters.from_level(level).window_log
+        found["zstd", level] = (
+            ask("libzstd.so.1", "ZSTD_estimateCStreamSize", level),
+            ask("libzstd.so.1", "ZSTD_estimateDStreamSize", window),
+        )
+    return found
+
+
+def peaks(name, level, size):
+    data = (python_source() * 12)[:size]
+    found = peak_memory(Setting(get_codec(name), level), [data])
+    return found.compress_bytes, found.decompress_bytes
+
+
+def every_codec():
+    middles = {
+        one.name: one.levels[len(one.levels) // 2]
+        for one in map(get_codec, available_codecs("bytes"))
+    }
+    return {
+        f"{name} {level} on {format_size(size)}": peaks(name, level, size)
+        for size in (SMALL, SIZE // 10)
+        for name, level in middles.items()
+    }
 
 
 def main():
-    data = python_source() * 10
-    references = {("xz", 1): 9 * 2**20, ("xz", 6): 94 * 2**20}
-    references |= {("zstd", level): zstd_estimate(level, len(data)) for level in (1, 3, 9, 19)}
+    if sys.argv[1:] == ["--json"]:
+        return print(json.dumps(every_codec()))
     errors = []
-    for (name, level), reference in references.items():
-        found = peak_memory(get_codec(name), level, [data]).compress_bytes
-        errors.append(found / reference - 1)
-        print(f"{name} {level}: {format_size(found)}, {errors[-1]:+.1%} from the reference")
-    met = max(map(abs, errors)) <= TOLERANCE
-    print(f"Target, within {TOLERANCE:.0%}: {'met' if met else 'MISSED'}\n")
-    for size in (700, 1_000_000):
-        print(f"On {format_size(size)}: compression, decompression, and the time to find them")
-        for codec in map(get_codec, available_codecs("bytes")):
-            level, start = codec.levels[len(codec.levels) // 2], time.perf_counter()
-            found = peak_memory(codec, level, [data[:size]])
-            took_s = time.perf_counter() - start
-            peaks = (found.compress_bytes, found.decompress_bytes)
-            shown = found.note or "".join(f"{format_size(peak):>10}" for peak in peaks)
-            print(f"  {codec.name:<11}{level:>3}{shown}{took_s:8.2f} s")
+    for (name, level), own in references().items():
+        line = f"{name} {level}:"
+        for ours, theirs in zip(peaks(name, level, SIZE), own, strict=True):
+            errors += [ours / theirs - 1] if theirs else []
+            against = f"{format_size(theirs)} ({errors[-1]:+.1%})" if theirs else "none"
+            line += f"  {format_size(ours)} against {against}"
+        print(line)
+    worst = max(map(abs, errors))
+    print(f"At most {worst:.1%} from the library's own (target: {TOLERANCE:.0%})\n")
+    command = [sys.executable, __file__, "--json"]
+    runs = [json.loads(subprocess.check_output(command)) for _ in range(3)]
+    for name in runs[0]:
+        found = sorted({tuple(run[name]) for run in runs})
+        print(f"{name:28}", " or ".join(f"{one:,} and {other:,}" for one, other in found))
+    is_same = all(run == runs[0] for run in runs)
+    print(f"Three processes find the same: {'met' if is_same else 'MISSED'}")
+    return worst > TOLERANCE or not is_same
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

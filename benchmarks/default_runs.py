@@ -1,4 +1,4 @@
-"""Whether five default `dcbench run`s agree on every κ within 3%, each in under a minute.
+"""Whether five default `dcbench run`s agree on every κ within 3%, quickly and with no warning.
 
 It uses the cached Canterbury and Kodak corpora, or else the builtin one.
 """
@@ -22,6 +22,8 @@ def one_run():
         if done.returncode:
             raise SystemExit(done.stderr)
         gammas = json.loads(done.stdout)["gammas"]
+        warned = [line for line in done.stderr.splitlines() if "warning" in line.lower()]
+        print(*warned or ["No warning"], sep="\n", flush=True)
         return time.monotonic() - began, {f"{g['algo']} on {g['input']}": g for g in gammas}
 
 

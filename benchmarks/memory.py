@@ -16,7 +16,7 @@ SHOW_PEAK = "import atexit; atexit.register(lambda: print(open('/proc/self/statu
 DCBENCH = "from dcbench.cli.app import main; main()"
 ONE_ROUND_TRIP = """
 import sys
-from dcbench.timing.codecs import get_codec
+from dcbench.codecs import get_codec
 codec, data = get_codec(sys.argv[1]), open(sys.argv[2], "rb").read()
 assert codec.decompress(codec.compress(data, 1)) == data
 """

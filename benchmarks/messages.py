@@ -10,9 +10,9 @@ import time
 import tracemalloc
 from pathlib import Path
 
-from dcbench.timing.codecs import get_codec
-from dcbench.timing.codecs.binding import bind, configure
-from dcbench.timing.codecs.dictionaries import train_dictionary
+from dcbench.codecs import get_codec
+from dcbench.codecs.dictionaries import with_dictionary
+from dcbench.codecs.setting import Setting
 from dcbench.workloads.messages import open_messages, workload
 
 TOLERANCE = 0.1
@@ -23,23 +23,23 @@ def load(path, **options):
     return workload(open_messages([path], "lines"), **options).load()
 
 
-def ratio(codec, messages):
-    compress = bind(codec, 3, reuse=True).compress
+def ratio(setting, messages):
+    compress = setting.at(3).calls(reuse=True).compress
     return sum(map(len, messages)) / sum(len(compress(message)) for message in messages)
 
 
 def trained(name, loaded):
     codec = get_codec(name)
-    return configure(codec, dictionary=train_dictionary(codec, loaded.training, 8000))
+    return with_dictionary(Setting(codec), loaded.training, 8000)
 
 
 def framings(path):
     held_out = load(path, hold_out=True)
     for codec in map(get_codec, ("zstd", "zlib", "lz4")):
         print(
-            f"{codec.name} 3: whole {ratio(codec, [path.read_bytes()]):.2f}, "
-            f"each {ratio(codec, load(path).messages):.2f}, "
-            f"in tens {ratio(codec, load(path, batch=10).messages):.2f}, "
+            f"{codec.name} 3: whole {ratio(Setting(codec), [path.read_bytes()]):.2f}, "
+            f"each {ratio(Setting(codec), load(path).messages):.2f}, "
+            f"in tens {ratio(Setting(codec), load(path, batch=10).messages):.2f}, "
             f"with 8 kB {ratio(trained(codec.name, held_out), held_out.messages):.2f}"
         )
 

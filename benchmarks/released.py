@@ -10,16 +10,16 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-RELEASE = "06285c4"
+FIRST_RELEASE, SECOND_RELEASE = "06285c4", "252dff4"
 
 
 @functools.cache
-def released_folder():
+def released_folder(commit=FIRST_RELEASE):
     """A temporary checkout of the release, from this clone's history."""
     top = Path(__file__).resolve().parents[1]
-    done = subprocess.run(["git", "-C", top, "archive", RELEASE], capture_output=True)
+    done = subprocess.run(["git", "-C", top, "archive", commit], capture_output=True)
     if done.returncode:
-        raise SystemExit(f"This benchmark needs a git clone that has the commit {RELEASE}.")
+        raise SystemExit(f"This benchmark needs a git clone that has the commit {commit}.")
     folder = Path(tempfile.mkdtemp(prefix="dcbench-released-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
@@ -27,8 +27,8 @@ def released_folder():
     return folder
 
 
-def released_environment():
+def released_environment(commit=FIRST_RELEASE):
     """The environment of a subprocess that imports the release, from whichever folder it runs."""
-    folder = released_folder()
+    folder = released_folder(commit)
     path = os.pathsep.join(map(str, (folder, folder / "optimizer")))
     return os.environ | {"PYTHONPATH": path, "PYTHONSAFEPATH": "1"}

@@ -1,4 +1,4 @@
-"""How far the times move from run to run, beside the released method, and whether intervals hold.
+"""How far the times move from run to run, beside the first release, and whether intervals hold.
 
 The two take turns, with the same seconds for a run, and every run is a process of its own. It needs
 the Canterbury and Kodak corpora: see `dcbench corpus fetch`.
@@ -25,15 +25,11 @@ LEVELS = {
 }
 TEXT, PHOTOGRAPH = ("canterbury", "alice29.txt"), ("kodak", "kodim01.png")
 DIRECTIONS = ("compress", "decompress")
-MOST_OF_RELEASED, LEAST_COVERAGE = 1 / 3, 0.9
-SMALL_ENOUGH = {"shape": 0.3, "seconds": 0.5}
+MOST_SPREADS, NARROW_ENOUGH = 5, 0.02
 
 WORKER = """
 import dataclasses, json, sys, time, warnings, dcbench
-try:
-    from dcbench.timing.codecs import get_codec
-except ImportError:  # the release
-    from dcbench.codecs import get_codec
+from dcbench.codecs import get_codec
 warnings.simplefilter("ignore")
 levels, what, budget_s = json.loads(sys.argv[1])
 codecs = [dataclasses.replace(get_codec(a), levels=some) for a, some in levels.items()]
@@ -128,13 +124,18 @@ def report(runs):
                 f"{np.mean([run['wall_s'] for run in some]):.2f} s a series; {busy} never calm"
             )
     verdicts = {True: "met", False: "MISSED"}
-    held = np.concatenate([intervals(both["dcbench"])[0] for both in runs.values()]).mean()
-    print(f"\nAll intervals: {held:.0%} (target 90%): {verdicts[bool(held >= LEAST_COVERAGE)]}")
-    if "gzip" in runs:
-        old, new = (spreads_percent(some, "compress") for some in runs["gzip"].values())
-        for name, small in SMALL_ENOUGH.items():
-            met = bool(new[name] <= max(MOST_OF_RELEASED * old[name], small))
-            print(f"gzip's {name} (target a third, or under {small}%): {verdicts[met]}")
+    print()
+    for algo, both in runs.items():
+        old, new = (
+            np.hypot(*(spreads_percent(some, way)["seconds"] for way in DIRECTIONS)) / 2**0.5
+            for some in both.values()
+        )
+        width = np.median(intervals(both["dcbench"])[1])
+        is_narrow = bool(width <= max(MOST_SPREADS * new / 100, NARROW_ENOUGH))
+        print(
+            f"{algo:5}spread {new:.2f}% against {old:.2f}%: {verdicts[bool(new <= old)]}; "
+            f"median interval ±{width:.1%}: {verdicts[is_narrow]}"
+        )
 
 
 def main():

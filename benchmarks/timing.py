@@ -24,10 +24,10 @@ from pathlib import Path
 
 import numpy as np
 
+from dcbench.codecs import Codec, get_codec
+from dcbench.codecs.features import Features, Stream
+from dcbench.codecs.protocol import define_codec
 from dcbench.measuring import measure
-from dcbench.timing.codecs import Codec, get_codec
-from dcbench.timing.codecs.features import Features, Stream
-from dcbench.timing.codecs.protocol import define_codec
 from dcbench.timing.cpu.calibration import X86_MULTIPLY, code_timer, x86_chain
 from dcbench.timing.cpu.core import reserved_core
 from dcbench.workloads.corpora import fetch_corpus
@@ -165,7 +165,7 @@ def overhead(rounds=1000):
     data = Path(__file__).read_bytes()
     codec = Codec(name="spin", levels=[1, 2, 3], compress=spin, decompress=lambda _: data)
     points = measure(codec, __file__, rounds=rounds)[0].points
-    # The typical time, since the floor is at the top clock and this call waits for a timer.
+    # The typical time, since this call waits for a timer.
     reported = statistics.mean(point.compress_typical_s for point in points)
     true = statistics.median(inside) / 1e9
     print(f"inside the call {true * 1e6:.2f} µs, reported {reported * 1e6:.2f} µs")

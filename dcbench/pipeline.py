@@ -1,26 +1,30 @@
 """The main job: measure, fit, export, optimize and report."""
 
-import itertools
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import jcora
-from dcbench.fitting import SeriesFit, export_gamma, fit, save_fits, select_fit
-from dcbench.measuring import measure
-from dcbench.measuring.arguments import as_list
+from dcbench.choosing.goal import DEFAULT_MIN_QUALITY
+from dcbench.codecs import get_codec
+from dcbench.fitting import Fits, SeriesFit, export_gamma, fit, save_fits, select_fit
+from dcbench.measuring.arguments import as_list, check_numbers
+from dcbench.measuring.request import Request
 from dcbench.measuring.request_workloads import default_workloads
+from dcbench.measuring.stage import carry_out
 from dcbench.planning.regret.result import Regret
 from dcbench.planning.regret.stage import measure_regret
-from dcbench.reports import write_report
+from dcbench.presenting import write_report
 from dcbench.results.folder import gamma_path, plan_path, regret_path
-from dcbench.timing.codecs import get_codec
-from dcbench.workloads.detection import MANY_FILES
-from dcbench.workloads.kinds import get_kind
+from dcbench.workloads.framings import FILES, WHOLE, parse_framing
+from dcbench.workloads.kinds import kind_by_name
 from dcbench.workloads.listing import list_files
+from dcbench.workloads.reading import MANY_FILES
 from dcfiles.atomic import StrPath
 from dcfiles.errors import Infeasible, warn
+from dcfiles.names import grouped
 from dcfiles.progress import Progress, silent
 
 _ALGOS = ("gzip", "bz2", "jpeg")
@@ -33,7 +37,7 @@ _TIME_LIMIT_S = 10
 class Results:
     """What :func:`run` found. All of it is in the results folder too."""
 
-    fits: list[SeriesFit]
+    fits: Fits
     gammas: list[jcora.Gamma]
     """One for each codec."""
     menu: list[jcora.Gamma]
@@ -42,6 +46,8 @@ class Results:
     deployable_plan: jcora.Plan
     regrets: list[Regret]
     report: Path
+    default_min_quality: float | None = None
+    """The quality floor of users who gave none, if the plans could take a lossy codec."""
 
 
 def run(
@@ -59,22 +65,27 @@ def run(
     """Do every stage, for gzip, bz2 and JPEG unless ``algos`` says otherwise.
 
     With no paths and no corpus, each codec gets one large standard input. More than 20 files are
-    one workload, as with ``messages="files"``.
+    one workload, as with ``messages="files"``. Pictures go to the image codecs, and other files to
+    the byte codecs.
 
-    The fresh codecs replace the scenario's top-level ones, on the devices and at the fog.
+    The fresh codecs replace the scenario's top-level ones, on the devices and at the fog. A user
+    with no ``min_quality`` gets that of :func:`choose`, an SSIM of 0.95.
     """
     scenario = scenario or jcora.Scenario()
-    series = measure(
-        **_what_to_measure(as_list(algos), paths, corpus, messages, Path(folder), progress),
-        clock_hz=clock_hz,
-        budget_s=_BUDGET_S if budget_s is None else budget_s,
-        folder=folder,
-        progress=progress,
-    )
+    lacks_floor = any(user.min_quality is None for user in scenario.cell())
+    budget_s = _BUDGET_S if budget_s is None else budget_s
+    check_numbers({"budget_s": budget_s, "clock_hz": clock_hz})
+    what = _what_to_measure(as_list(algos), paths, corpus, messages, Path(folder), progress)
+    request = Request(**what, match_kinds=True, clock_hz=clock_hz, budget_s=budget_s)
+    series = carry_out(request, folder, progress)
     fits = fit(series, progress=progress)
     save_fits(fits, folder)
     chosen = [select_fit(fits, algo) for algo in dict.fromkeys(one.algo for one in fits)]
-    gammas = [export_gamma(one) for one in chosen]
+    # The plan that leads is on the measured levels, so a curve that misses one needs no warning.
+    gammas = [export_gamma(one, check_curves=False) for one in chosen]
+    if scenario.user_defaults.min_quality is None and any(one.lossy for one in chosen):
+        floor = scenario.user_defaults.model_copy(update={"min_quality": DEFAULT_MIN_QUALITY})
+        scenario = scenario.model_copy(update={"user_defaults": floor})
     for gamma in gammas:
         jcora.save(gamma, gamma_path(folder, gamma.algo))
     content = select_fit(chosen).measured.input_sha256
@@ -87,7 +98,8 @@ def run(
     progress("Writing the report", 0, 1)
     page = Path(folder, "report.html")
     write_report(fits, page, plans=(plan, deployable), regrets=regrets)
-    return Results(fits, gammas, menu, plan, deployable, regrets, page)
+    applied = DEFAULT_MIN_QUALITY if lacks_floor and any(one.quality for one in menu) else None
+    return Results(fits, gammas, menu, plan, deployable, regrets, page, applied)
 
 
 def _what_to_measure(
@@ -99,24 +111,26 @@ def _what_to_measure(
     progress: Progress,
 ) -> dict[str, Any]:
     """Few series, so that each is timed well within the budget."""
-    own, corpora = as_list(paths, split=False), as_list(corpus)
-    kinds = {name: get_codec(name).kind for name in algos or _ALGOS}
+    own = [os.path.abspath(path) for path in as_list(paths, split=False)]
+    corpora = [name.lower() for name in as_list(corpus)]
+    kinds = {codec.name: codec.kind for codec in map(get_codec, algos or _ALGOS)}
     if not own and not corpora and messages is None:
         inputs = default_workloads(sorted(set(kinds.values())), progress)
-        largest = [
-            max(same_kind, key=lambda one: one.size)
-            for _, same_kind in itertools.groupby(inputs, key=lambda one: one.kind)
-        ]
+        groups = grouped(inputs, lambda one: one.kind).values()
+        largest = [max(same_kind, key=lambda one: one.size) for same_kind in groups]
         corpora = list(dict.fromkeys(one.corpus for one in largest))
-        return {"algos": list(kinds), "corpus": corpora, "inputs": [w.name() for w in largest]}
+        return {"algos": list(kinds), "corpora": corpora, "inputs": [w.name() for w in largest]}
     if own and not corpora:
-        files = list_files(own, folder)
+        files = list_files(as_list(paths, split=False), folder)
         if messages is None and len(files) > MANY_FILES:
-            messages = "files"
-        suffixes = {path.suffix.lower() for path in files}
-        if not algos and not suffixes.intersection(get_kind(kinds["jpeg"]).suffixes):
+            messages = FILES
+        found = set(map(kind_by_name, files))
+        if not algos and messages in (None, FILES, WHOLE):
+            kinds = {name: kind for name, kind in kinds.items() if kind in found} or kinds
+        elif not algos:
             del kinds["jpeg"]
-    return {"algos": list(kinds), "paths": own, "corpus": corpora, "messages": messages}
+    framing = None if messages is None else parse_framing(messages)
+    return {"algos": list(kinds), "paths": own, "corpora": corpora, "messages": framing}
 
 
 def _plan(

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,3 +42,21 @@ class Tabular:
             max_rows=_ROWS_SHOWN, na_rep="", float_format="{:.4g}".format, border=0
         )
         return heading + table
+
+
+_Item = TypeVar("_Item", bound=Tabular)
+
+
+class TabularList(Tabular, list[_Item]):
+    """A list of results that is also one table of all their rows. So are its slices and sums."""
+
+    def _rows(self) -> list[Mapping[str, Any]]:
+        return [row for item in self for row in item._rows()]
+
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return type(self)(found) if isinstance(index, slice) else found
+
+    def __add__(self, other: list[Any]) -> Self:  # type: ignore[override]
+        joined: Any = super().__add__(other)
+        return type(self)(joined) if all(isinstance(one, Tabular) for one in other) else joined

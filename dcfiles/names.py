@@ -1,10 +1,13 @@
-"""Names that people type: telling when two are one, and listing a few of many."""
+"""Names that people type: telling when two are one, grouping by them, and listing a few of many."""
 
 from __future__ import annotations
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
 
 # Soft hyphen, zero-width space, direction marks, word joiner and byte-order mark.
 _UNSEEN = dict.fromkeys(map(ord, "\xad\u200b\u200e\u200f\u2060\ufeff"))
@@ -35,6 +38,16 @@ def usual_spellings(names: Iterable[str]) -> dict[str, str]:
     for name, _ in counts.most_common():
         usual.setdefault(fold(name), tidy(name))
     return {name: usual[fold(name)] for name in counts}
+
+
+def grouped(
+    items: Iterable[_Item], key: Callable[[_Item], Hashable]
+) -> dict[Hashable, list[_Item]]:
+    """The items of each key, in the order of first appearance."""
+    groups: dict[Hashable, list[_Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
 
 
 def listed(names: Iterable[object], most: int = 3) -> str:

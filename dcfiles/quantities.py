@@ -12,35 +12,53 @@ from dcfiles.units import Unit, find_unit
 
 _QUANTITY = re.compile(r"\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?) *([^0-9]*)")
 _LONE_B = re.compile(r"([kmgt]i?|)(b)(ps|/s|/sec|)", re.IGNORECASE)
+_LONG_UNITS = {"h": "hours", "d": "days"}
 _PREFIXES = ("", "k", "M", "G", "T")
 _LABELS = {"GB": 10**9, "GiB": 2**30, "MB": 10**6, "MiB": 2**20, "kB": 10**3, "KiB": 2**10}
 
 
-def parse_size(value: str | float) -> int:
-    """The bytes in ``8kB``, ``64 KiB`` or ``4096``. It may be 0. kB is 1000 bytes, KiB 1024."""
-    size = _parse(value, "size", "size", 8, "4096, 8kB or 64KiB")
+def parse_size(value: str | float, name: str = "") -> int:
+    """The bytes in ``8kB``, ``64 KiB`` or ``4096``. It may be 0. kB is 1000 bytes, KiB 1024.
+
+    Here and below, ``name`` is the argument that an error names.
+    """
+    size = _parse(value, name, "size", "size", 8, "4096, 8kB or 64KiB")
     if size != int(size) and size < 1000:  # 1.3KiB is a rounded figure, and 1.5 a mistake
-        raise InputError(f"{value!r} is not a whole number of bytes. Write it as 4096 or 8kB.")
+        raise _fault(name, f"{value!r} is not a whole number of bytes. Write it as 4096 or 8kB.")
     return round(size)
 
 
-def parse_rate(value: str | float) -> float:
+def parse_rate(value: str | float, name: str = "") -> float:
     """The bits a second in ``1Mbit/s``, ``10 Gbps``, ``2MB/s`` or ``1e6``."""
-    return _above_zero(value, _parse(value, "rate", "speed", 1, "1Mbit/s, 2MB/s or 1e6 (bit/s)"))
+    rate = _parse(value, name, "rate", "speed", 1, "1Mbit/s, 2MB/s or 1e6 (bit/s)")
+    return _above_zero(value, name, rate)
 
 
-def parse_frequency(value: str | float) -> float:
+def parse_frequency(value: str | float, name: str = "") -> float:
     """The hertz in ``1.2GHz``, ``800 MHz`` or ``1.2e9``."""
-    return _above_zero(value, _parse(value, "frequency", "frequency", 1, "1.2GHz or 1.2e9"))
+    hertz = _parse(value, name, "frequency", "frequency", 1, "1.2GHz or 1.2e9")
+    return _above_zero(value, name, hertz)
 
 
-def _above_zero(value: str | float, amount: Decimal) -> float:
+def parse_duration(value: str | float, name: str = "") -> float:
+    """The seconds in ``15min``, ``2 h``, ``100ms`` or ``60``."""
+    text = re.sub(r"(?<=[0-9 ])(h|d)$", lambda unit: _LONG_UNITS[unit[1]], str(value).strip())
+    return _above_zero(value, name, _parse(text, name, "time", "time", 1, "15min, 2h or 0.5s"))
+
+
+def _fault(name: str, message: str) -> InputError:
+    return InputError(f"`{name}`: {message}" if name else message)
+
+
+def _above_zero(value: str | float, name: str, amount: Decimal) -> float:
     if not float(amount):
-        raise InputError(f"{value!r} is zero. Give a number above 0.")
+        raise _fault(name, f"{value!r} is zero. Give a number above 0.")
     return float(amount)
 
 
-def _parse(value: str | float, noun: str, dimension: str, base: int, examples: str) -> Decimal:
+def _parse(
+    value: str | float, argument: str, noun: str, dimension: str, base: int, examples: str
+) -> Decimal:
     text = unicodedata.normalize("NFKC", str(value)).strip()
     match = _QUANTITY.fullmatch(re.sub(r"(?<=[0-9])_(?=[0-9])", "", text))
     if match:
@@ -50,7 +68,7 @@ def _parse(value: str | float, noun: str, dimension: str, base: int, examples: s
             amount = Decimal(number) * unit.size / base
             if math.isfinite(amount):
                 return amount
-    raise InputError(f"{str(value)[:60]!r} is not a {noun}. Write it as {examples}.")
+    raise _fault(argument, f"{str(value)[:60]!r} is not a {noun}. Write it as {examples}.")
 
 
 def _unambiguous(number: str, unit: str) -> str:

@@ -28,3 +28,8 @@ def unchecked(kind: type[_Kind], values: dict[str, Any], given: set[str]) -> _Ki
     fill(record, "__pydantic_extra__", None)
     fill(record, "__pydantic_private__", None)
     return record
+
+
+def changed(record: _Kind, **values: Any) -> _Kind:
+    """``model_copy`` with these valid values, in a third of its time."""
+    return unchecked(type(record), vars(record) | values, record.model_fields_set.union(values))

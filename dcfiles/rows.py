@@ -16,6 +16,7 @@ from dcfiles.units import dimension_of, factor, listing_unit
 from dcfiles.workbooks import Line, Value
 
 _SUMMARIES = {"total", "totals", "grandtotal", "average", "mean"}
+_MISSING_VALUE = "the value is missing. Fill it in, or remove the row."
 
 
 class Table:
@@ -77,11 +78,6 @@ class Table:
             self.headers[at]: [as_text(r.cells[at]) if at < len(r.cells) else "" for r in self.rows]
             for at in self._unused_positions()
         }
-
-    @property
-    def unused_numeric(self) -> tuple[str, ...]:
-        """The headers of the other columns that hold numbers, with or without units."""
-        return tuple(h for h, texts in self.unused_texts().items() if are_numbers(texts))
 
     def _unused_positions(self) -> list[int]:
         used = {place.position for place in self._places.values()}
@@ -232,11 +228,17 @@ class Row:
         value = self.number(name)
         return None if value is None else round(value)
 
+    def require(self, *names: str) -> None:
+        """Refuse a row that lacks any of these values."""
+        for name in names:
+            if not self.text(name):
+                raise self.error(name, _MISSING_VALUE)
+
     def positive(self, name: str) -> float:
         """The value as a number that must be there and above zero."""
         value = self.number(name)
         if value is None:
-            raise self.error(name, "the value is missing. Fill it in, or remove the row.")
+            raise self.error(name, _MISSING_VALUE)
         if value <= 0:
             raise self.error(name, f"{quoted(self.text(name))} must be above 0. Correct it.")
         return value

@@ -20,6 +20,7 @@ def isolated(monkeypatch, tmp_path, tmp_path_factory):
     for name in ("CACHE", "STATE", "SYSFS"):
         monkeypatch.setenv(f"DCBENCH_{name}", str(tmp_path_factory.mktemp(name.lower())))
     monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr("dcbench.cli.output.PROSE_WIDTH", 10_000)  # so that phrases stay whole
     monkeypatch.chdir(tmp_path)
 
 

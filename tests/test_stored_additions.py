@@ -8,8 +8,10 @@ import pytest
 
 import dcbench
 import jcora
+from dcbench.choosing.stage import stored_choices
+from dcbench.codecs import get_codec
+from dcbench.codecs.setting import Setting
 from dcbench.measuring.checkpoints import load_checkpoint
-from dcbench.timing.codecs import get_codec
 from dcbench.timing.jobs import Goal, Job
 from dcbench.timing.series_sampler import SeriesSampler
 
@@ -56,8 +58,29 @@ def test_measured_messages_keep_their_spread_memory_and_dictionary():
 @pytest.mark.parametrize("name", ["checkpoint-1", "checkpoint-1-sought"])
 def test_a_checkpoint_gives_back_its_rounds(name):
     (state,) = load_checkpoint(STORED / name, "stored").values()
-    job = Job(codec=get_codec("zlib"), levels=[1, 9], load=list, size=4190, label="zlib")
+    job = Job(setting=Setting(get_codec("zlib")), levels=[1, 9], load=list, size=4190, label="zlib")
     sampler = SeriesSampler(job, Goal())
     sampler.restore(state)
     assert not sampler.cold
-    assert [len(level.compress.floor.rounds_s) for level in sampler.levels] == [5, 5]
+    assert [len(level.compress.timings.rounds_s) for level in sampler.levels] == [5, 5]
+
+
+def test_a_race_with_packets_gives_its_answer_again():
+    best = stored_choices(STORED / "race-2")[0].best
+    stored = json.loads((STORED / "choice-1/choice.json").read_bytes())["links"][0]["best"]
+    assert (best.batch, best.packet_bytes_mean) == (15, stored["packet_bytes_mean"])
+
+
+def test_a_stored_choice_replays_and_its_model_reads_an_old_packet():
+    folder = STORED / "choice-1"
+    assert not dcbench.replay_choice(folder, folder / "room.csv").broken
+    setting = Setting(
+        get_codec("packed"), 8, dictionary=(folder / "model.json").read_bytes(), batch=3
+    )
+    rows = setting.calls().decompress(bytes.fromhex("55c6e7458d")).splitlines()
+    for got, sent in zip(
+        rows, (folder / "room.csv").read_bytes().splitlines()[200:203], strict=True
+    ):
+        assert got[:20] == sent[:20] and float(got[20:]) == pytest.approx(
+            float(sent[20:]), abs=0.0501
+        )

@@ -21,6 +21,14 @@ def option(flag: str, metavar: str, help: str) -> Any:
 
 Dir = Annotated[Path, typer.Option("--dir", metavar="FOLDER", help="The results folder.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show every table and note.")]
+All = Annotated[
+    bool, typer.Option("--verbose", "-v", "--all", help="Show every series, table and note.")
+]
+Tolerance = Annotated[
+    str | None,
+    option("--tolerance", "X|FIELD=X,…", "How far a reading may move. Default: not at all."),
+]
 Scenario = Annotated[
     Path | None,
     typer.Argument(metavar="SCENARIO", help="A TOML or JSON file. By default, ten random users."),

@@ -5,6 +5,8 @@ import io
 import json
 import os
 import sys
+import textwrap
+import time
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +17,13 @@ from dcfiles.progress import Progress
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from dcbench.presenting.grid import Grid
+
+PROSE_WIDTH = 100
+"""The longest line of a paragraph."""
+
+_PIPE_WIDTH = 100  # for tables, unless COLUMNS says otherwise
+_SILENCE_S = 30  # how long a pipe waits for a line of progress
 _live: list["Console"] = []  # the console of a running progress bar, which messages must share
 
 
@@ -30,20 +39,30 @@ def _console(stderr: bool = False) -> "Console":
 
     if stderr and _live:
         return _live[-1]
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    # After `| head` has had enough, the command still has results to save.
+    console.on_broken_pipe = lambda: _discard(console)  # type: ignore[method-assign]
+    if not (console.is_terminal or "COLUMNS" in os.environ):
+        console.width = _PIPE_WIDTH
+    return console
 
 
-def say(message: str = "", *, style: str | None = None, stderr: bool = False) -> None:
-    """Print a paragraph: wrapped between words on a terminal, one line in a pipe."""
-    import textwrap
+def _discard(console: "Console") -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), console.file.fileno())
 
+
+def say(message: str | None = None, *, style: str | None = None, stderr: bool = False) -> None:
+    """Print a paragraph, wrapped between words, unless it is empty; with none, a blank line."""
+    if message == "":
+        return
     console = _console(stderr)
-    for line in map(printable, spelled(message).split("\n")):
-        if console.is_terminal:
-            line = textwrap.fill(
-                line, console.width, break_long_words=False, break_on_hyphens=False
-            )
-        console.print(line, style=style, soft_wrap=True)
+    width = min(console.width, PROSE_WIDTH) if console.is_terminal else PROSE_WIDTH
+    for line in map(printable, spelled(message or "").split("\n")):
+        console.print(_wrapped(line, width) if line[width:] else line, style=style, soft_wrap=True)
+
+
+def _wrapped(text: str, width: int) -> str:
+    return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
 
 
 def code(text: str) -> None:
@@ -58,8 +77,12 @@ def warning(message: str) -> None:
 
 
 def error(message: str) -> None:
-    """Print an error on standard error."""
-    say(f"Error: {message}", style="red", stderr=True)
+    """Print an error on standard error. In a pipe it stays on one line, for logs and scripts."""
+    if (console := _console(stderr=True)).is_terminal:
+        say(f"Error: {message}", style="red", stderr=True)
+    else:
+        lines = spelled(f"Error: {message}").split("\n")
+        console.print("\n".join(map(printable, lines)), soft_wrap=True)
 
 
 def print_json(document: Any) -> None:
@@ -81,18 +104,45 @@ def table(headers: Sequence[str], rows: Sequence[Sequence[str]], *, align: str =
     _console().print(grid)
 
 
+def grid(shown: "Grid", *, title: bool = False, note: bool = True) -> None:
+    """Print one of the reports' tables, if it has rows. A number that they set bold gets a star.
+
+    A table that is too wide is printed in parts, each of which repeats the first column.
+    """
+    if not shown.rows:
+        return
+    if title:
+        say(f"\n{shown.title}", style="bold")
+    room = _console().width + 2
+    for index, part in enumerate(shown.parts(room)):
+        headings = [column.heading or "" for column in part.columns]
+        rows = [["*" * (c.bold and c.numeric) + c.text for c in cells] for cells in part.cells()]
+        widths = [max(map(len, texts)) for texts in zip(*rows, strict=True)]
+        if sum(map(max, widths, map(len, headings))) + 2 * len(widths) > room:
+            headings = list(map(_wrapped, headings, (max(width, 1) for width in widths)))
+        say(None if index else "")
+        table(headings, rows, align="".join("lr"[bool(column.show)] for column in part.columns))
+    say(shown.note.replace("is bold", "has a star") * note, style="dim")
+
+
 @contextlib.contextmanager
-def progress() -> Iterator[Progress]:
-    """A progress bar on standard error; in a pipe, one line whenever the label changes."""
+def progress(*, each_step: bool = True, first_step: bool = False) -> Iterator[Progress]:
+    """A progress bar on standard error; in a pipe, one line whenever the label changes.
+
+    Without ``each_step``, a pipe gets that line only after half a minute of silence, and with
+    ``first_step`` at the start.
+    """
     from rich import progress as bars
 
     console = _console(stderr=True)
     if not console.is_terminal:
-        shown = [""]
+        shown, shown_at = "", time.monotonic()
 
         def log(label: str, done: float, total: float) -> None:
-            if label != shown[0]:
-                shown[0] = label
+            nonlocal shown, shown_at
+            is_due = (first_step and not shown) or time.monotonic() - shown_at > _SILENCE_S
+            if label != shown and (each_step or is_due):
+                shown, shown_at = label, time.monotonic()
                 say(label, stderr=True)
 
         yield log

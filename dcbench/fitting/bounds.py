@@ -110,19 +110,19 @@ def _costs(point: Point, timed: Timed, direction: str) -> Array:
 
 
 def _time_factor(point: Point, series: Series, direction: str) -> float:
-    """From the floor to the top of the typical time's interval.
+    """From the best case to the top of the typical time's interval.
 
     A level that happened to be timed in calm moments gets the median of the series' levels.
     """
 
-    def over_floor(one: Point, part: str) -> float | None:
+    def over_best(one: Point, part: str) -> float | None:
         value = getattr(one, f"{direction}_{part}_s")
         return None if value is None else value / getattr(one, f"{direction}_s")
 
-    typical, interval = over_floor(point, "typical"), over_floor(point, "ci95")
+    typical, interval = over_best(point, "typical"), over_best(point, "ci95")
     if typical is None or interval is None:
         return (typical or 1) * (1 + max(interval or 0, ASSUMED_MARGIN))
-    usual = median(filter(None, (over_floor(one, "typical") for one in series.points)))
+    usual = median(filter(None, (over_best(one, "typical") for one in series.points)))
     return max(typical, usual, 1) * (1 + interval)
 
 

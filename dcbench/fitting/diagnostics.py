@@ -117,7 +117,7 @@ def _too_few_ratios(algo: str, sample: Sample, models: list[str]) -> str:
     if algo.rpartition("/")[2].partition("+")[0].lower() in _BLOCK_SIZE_CODECS:
         remedy = (
             "bz2's level only sets its block size, 100 kB a level: measure an input of 900 kB or "
-            "more, or repeat this one with `tile`."
+            "more."
         )
     subject = f"the {models[0]} model is not" if len(models) == 1 else "no model is"
     ratios = "1 distinct ratio" if sample.distinct == 1 else f"{sample.distinct} distinct ratios"

@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from dcbench.codecs.tolerances import NUMERIC_QUALITY, is_for_numbers
 from dcbench.fitting.bounds import Timed, has_assumed_margin, input_count, with_bounds
 from dcbench.fitting.levels import by_level, equalised, normalised, without_noise
 from dcbench.fitting.misses import curve_warnings
@@ -14,6 +15,7 @@ from dcbench.fitting.result import (
     largest_time_s,
     timed_bytes,
 )
+from dcbench.results.series import tile_note
 from dcbench.results.ties import for_comparing_levels
 from dcbench.version import __version__
 from dcfiles.errors import InputError, warn
@@ -24,6 +26,8 @@ _LARGEST = 1e15
 _SERIES_FACTS = (
     "input",
     "corpus",
+    "tile",
+    "conversion",
     "input_bytes",
     "input_sha256",
     "machine",
@@ -72,6 +76,14 @@ def export_gamma(
     levels = with_bounds(levels, fit.measured, Timed(decoder.measured, decoder_scale))
     if input_count(fit.measured) and has_assumed_margin(fit.measured, decoder.measured):
         provenance["time_margin_assumed"] = True
+    if fit.measured.tile > 1:
+        warn(f"{fit.name}: {tile_note(fit.measured.tile)}")
+    if fit.measured.is_raced and not fit.compress.power:
+        check_curves = False
+        warn(
+            f"A race left too few levels of {fit.name} for a curve, so its cost is flat. Run "
+            "`dcbench measure` on those data, or name another codec that `dcbench fit` lists."
+        )
     if not decoder.decompress:
         warn(
             f"{decoder.name} has no decompression times, so its γ file can serve only as a fog "
@@ -89,10 +101,8 @@ def export_gamma(
         cycles_per_bit=kappa,
         ratio_min=min(level.ratio for level in levels),
         ratio_max=max(level.ratio for level in levels),
-        compress=_cost_curve(fit, "compress", 1.0),
-        decompress=_cost_curve(decoder, "decompress", decoder_scale)
-        if decoder.decompress
-        else None,
+        compress=cost_curve(fit, "compress"),
+        decompress=cost_curve(decoder, "decompress", decoder_scale) if decoder.decompress else None,
         quality=safe_quality_curve(levels),
         levels=levels,
         input_count=input_count(fit.measured),
@@ -168,7 +178,8 @@ def _scale(
     return kappa, {"clock_hz": clock, "clock_source": source}
 
 
-def _cost_curve(fit: SeriesFit, curve: CurveName, scale: float) -> Curve:
+def cost_curve(fit: SeriesFit, curve: CurveName, scale: float = 1.0) -> Curve:
+    """The curve to plan with: the power fit, or a constant if that is missing or only noise."""
     power = fit.costs[curve].power
     if not power or fit.is_flat(curve):
         return Curve(gamma1=0, gamma2=0, gamma3=scale * fit.flat_cost(curve))
@@ -183,6 +194,7 @@ def _provenance(fit: SeriesFit) -> dict[str, Any]:
         "codec": series.codec or series.algo,
         "dictionary": series.dictionary and os.path.abspath(series.dictionary),
         "loss": fit.loss,
+        **({"quality": NUMERIC_QUALITY} if is_for_numbers(series.codec or "") else {}),
         "fit": {
             curve: model.model_dump(mode="json", include={"rmse", "cv_rmse", "gamma2_ci95"})
             for curve, model in fit.power_curves.items()

@@ -29,6 +29,8 @@ class ModelRanking:
     """Series with no trend beyond the noise, or none that a model can follow."""
     beaten_by_constant: int
     """Pooled series on whose left-out inputs a constant beats every model."""
+    unable: Counter[str]
+    """How often each model does worse than a constant. No margin over it is taken there."""
 
     @property
     def leaders(self) -> list[str]:
@@ -74,6 +76,11 @@ class ModelRanking:
             opening = "In the median series, the" if self.wins.total() > 1 else "The"
             base = "" if len(self.leaders) == 1 else f", against the {self.leaders[0]} model's,"
             sentences.append(f"{opening} held-out error{base} is {rivals}.")
+        for name, count in self.unable.items():
+            sentences.append(
+                f"The {name} model does worse than a constant on {count} series, so a margin over "
+                "it there means nothing."
+            )
         if others := [name for name in MODELS if self.wins[name] and name not in self.leaders]:
             listed = " and ".join(f"the {name} model on {self.wins[name]}" for name in others)
             sentences.append(f"Best on the rest: {listed}.")
@@ -97,10 +104,18 @@ def rank_models(fits: Sequence[SeriesFit], curve: CurveName) -> ModelRanking:
     logs = {name: np.log([max(error[name], 1e-8) for error in errors]) for name in MODELS if errors}
     typical = {name: _middle(values) for name, values in logs.items()}
     leader = next(iter(_leaders(wins, typical)), "")
+    able = {
+        name: np.array([fit.can_follow(name, curve) for fit in complete if fit.has_trend(curve)])
+        for name in logs
+        if name != leader
+    }
     return ModelRanking(
         curve=curve,
         wins=wins,
-        margins={name: _middle(logs[name] - logs[leader]) for name in logs if name != leader},
+        margins={
+            name: _middle((logs[name] - logs[leader])[on]) for name, on in able.items() if on.any()
+        },
+        unable=+Counter({name: int((~on).sum()) for name, on in able.items()}),
         typical=typical,
         too_few=len(measured) - len(complete),
         flat=len(complete) - len(judged),

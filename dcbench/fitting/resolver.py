@@ -36,7 +36,7 @@ def results_resolver(
     @functools.cache
     def resolve(name: str) -> Gamma | None:
         found = results()
-        chosen = find_series(found, name, device=device, server=server, pool=pool)
+        chosen = _find_series(found, name, device, server, pool)
         if not chosen:
             return None
         packer, unpacker = chosen
@@ -65,15 +65,10 @@ def find_fits(
     return found.fit_of(packer), None if unpacker is packer else found.fit_of(unpacker)
 
 
-def find_series(
-    found: FolderSeries,
-    name: str,
-    *,
-    device: str | None = None,
-    server: str | None = None,
-    pool: bool = False,
+def _find_series(
+    found: FolderSeries, name: str, device: str | None, server: str | None, pool: bool
 ) -> tuple[Series, Series] | None:
-    """The device's series and the server's for ``ALGO[:INPUT]``, as a plan takes them, unfitted."""
+    """The device's series and the server's for ``ALGO[:INPUT]``, as a plan takes them."""
     # Either name may hold a colon itself.
     readings = [(name, "")]
     readings += [(name[:at], name[at + 1 :]) for at, char in enumerate(name) if char == ":"]

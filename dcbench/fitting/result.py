@@ -14,8 +14,11 @@ from dcbench.fitting.models.power import PowerFit, QualityFit
 from dcbench.fitting.scoring import Sample
 from dcbench.results.series import Machine, Series
 from dcbench.results.ties import for_comparing_levels
-from dcfiles.frames import Tabular
+from dcfiles.frames import Tabular, TabularList
 from dcfiles.records import NonNegative, Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 CurveName = Literal["compress", "decompress", "quality"]
 Code = Literal[
@@ -114,6 +117,14 @@ class SeriesFit(Tabular, Record):
         return {curve: fits for curve, fits in both.items() if fits}
 
     @property
+    def curves(self) -> dict[CurveName, dict[str, Model]]:
+        """The models of each cost that was measured, and of a lossy codec's quality."""
+        curves = {curve: fits.models for curve, fits in self.costs.items()}
+        if self.lossy:
+            curves["quality"] = {"power": self.quality} if self.quality else {}
+        return curves
+
+    @property
     def power_curves(self) -> dict[CurveName, PowerFit]:
         """The power fits that exist, quality included."""
         curves: dict[CurveName, PowerFit | None] = {c: f.power for c, f in self.costs.items()}
@@ -142,6 +153,17 @@ class SeriesFit(Tabular, Record):
         y = self.sample(curve).y
         return float(np.average(y, weights=loss_weights(y, self.loss)))
 
+    def constant_rmse(self, curve: CurveName) -> float:
+        """The error of that constant, in the fit's own loss."""
+        y = self.sample(curve).y
+        misses = (y - self.flat_cost(curve)) / (y if self.loss == "relative" else 1)
+        return float(np.sqrt(np.mean(misses**2)))
+
+    def can_follow(self, model: str, curve: CurveName) -> bool:
+        """Whether the model, if it was fitted, does as well as a constant."""
+        fitted = self.costs[curve].models.get(model)
+        return fitted is None or fitted.rmse <= self.constant_rmse(curve) * (1 + 1e-6)
+
     def has_exponent(self, curve: CurveName) -> bool:
         """Whether the power fit's γ2 is worth reporting, and is not the work of chance."""
         power = self.power_curves.get(curve)
@@ -151,12 +173,14 @@ class SeriesFit(Tabular, Record):
         """The normalised points that ``curve`` was fitted to."""
         return sample_of(self.measured, curve)
 
+    def plot(self, ax: "Axes | None" = None, *, curve: CurveName = "compress") -> "Axes":
+        """Draw the points and the models of ``compress``, ``decompress`` or ``quality``."""
+        return Fits([self]).plot(ax, curve=curve)
+
     def _rows(self) -> list[dict[str, Any]]:
         names = {"algo": self.algo, "input": self.input, "machine": self.measured.machine.name}
-        curves = {curve: fits.models for curve, fits in self.costs.items()}
-        curves |= {"quality": {"power": self.quality}} if self.quality else {}
         rows = []
-        for curve, models in curves.items():
+        for curve, models in self.curves.items():
             best = self.costs[curve].best if curve in self.costs else "power"
             for name, model in models.items():
                 row = {"curve": curve, "model": name, "best": name == best}
@@ -177,11 +201,14 @@ class SeriesFit(Tabular, Record):
         return f"{self.name}, {best} model best on {self.loss} loss{exponent}"
 
 
-class Fits(Tabular, list[SeriesFit]):
+class Fits(TabularList[SeriesFit]):
     """A list of fits that is also one table, with a row for each series, curve and model."""
 
-    def _rows(self) -> list[dict[str, Any]]:
-        return [row for fit in self for row in fit._rows()]
+    def plot(self, ax: "Axes | None" = None, *, curve: CurveName = "compress") -> "Axes":
+        """Draw each fit's points and power curve on ``ax``, or on new axes, and return them."""
+        from dcbench.fitting.panels import plot_fits
+
+        return plot_fits(self, curve, ax)
 
     def _summary(self) -> str:
         wins = Counter(fit.compress.best for fit in self if fit.has_trend("compress"))
@@ -207,6 +234,12 @@ def largest_time_s(series: Series) -> float:
 def timed_bytes(series: Series) -> int | None:
     """The number of input bytes that the series' times are for."""
     return series.reference_bytes or series.input_bytes
+
+
+def cycles_per_bit(series: Series) -> float | None:
+    """κ, the cycles of the slowest level for one input bit, if the clock and the size are known."""
+    size, clock_hz = timed_bytes(series), series.machine.clock_hz
+    return largest_time_s(series) * clock_hz / (8 * size) if size and clock_hz else None
 
 
 def sample_of(series: Series, curve: CurveName) -> Sample:

@@ -12,6 +12,9 @@ from dcfiles.names import fold, listed
 
 Named = TypeVar("Named", SeriesFit, Series)
 
+_USEFUL_RATIO = 1.1  # below it the data are all but incompressible, as in a PNG file
+_MOST_IN_A_SUMMARY = 8
+
 
 def select_fit(
     fits: Iterable[SeriesFit],
@@ -22,19 +25,41 @@ def select_fit(
 ) -> SeriesFit:
     """The fit with these names; what is not named is chosen.
 
-    The input is the one that the most codecs share, then the one with the most power curves,
-    then the largest: the same for every codec that has it, so that several make a fair menu.
-    With no ``algo``, only a series with a power curve is taken, if there is one.
+    Of the inputs that compress, it is the one that the most codecs share, then the one with the
+    most power curves, then the largest: the same for each codec, so that several make a fair menu.
+    What ``measure`` timed comes before what a race left, which has few levels. With no ``algo``,
+    only a series with a power curve is taken, if there is one.
     """
     fit_of = {id(fit.measured): fit for fit in fits}
     offered = select_per_codec([fit.measured for fit in fit_of.values()], algo, input, machine)
     return most_telling([fit_of[id(series)] for series in offered])
 
 
+def best_of_each_codec(fits: Sequence[SeriesFit]) -> list[SeriesFit]:
+    """A fit for each codec, by :func:`select_fit`'s rule. Those with a curve come first.
+
+    A race leaves many variants of a codec, such as ``zstd+dict8kB``. If they are too many for a
+    summary, the one with the most levels stands for them all.
+    """
+    series = [fit.measured for fit in fits]
+    taken = set(map(id, select_per_codec(series, prefer_curves=False) if fits else ()))
+    found = curves_first([fit for fit in fits if id(fit.measured) in taken])
+    if len(found) <= _MOST_IN_A_SUMMARY:
+        return found
+    fullest = curves_first(sorted(found, key=lambda fit: -len(fit.measured.points)))
+    kept = {_without_variant(fit.algo): id(fit) for fit in reversed(fullest)}
+    return [fit for fit in found if id(fit) in kept.values()]
+
+
 def most_telling(fits: Sequence[SeriesFit]) -> SeriesFit:
     """The first of several codecs' fits that has a trend, and of those, that is lossless."""
     # A trend depends on noise, so it may choose among codecs but not among one codec's inputs.
-    return max(fits, key=lambda fit: (fit.has_trend("compress"), not fit.quality))
+    return max(curves_first(fits), key=lambda fit: (fit.has_trend("compress"), not fit.quality))
+
+
+def curves_first(found: Sequence[Named]) -> list[Named]:
+    """The same fits or series, led by those that compress and have ratios enough for a curve."""
+    return sorted(found, key=lambda one: not (_compresses(s := _series(one)) and _has_curve(s)))
 
 
 def select_per_codec(
@@ -43,32 +68,43 @@ def select_per_codec(
     input: str | None = None,
     machine: str | None = None,
     *,
-    curves_first: bool = True,
+    prefer_curves: bool = True,
 ) -> list[Series]:
     """One series of each codec with these names, by :func:`select_fit`'s rule, with no fitting.
 
-    The most widely shared input comes first. With ``curves_first`` and no ``algo``, series with too
-    few ratios for a power curve are passed over unless there are no others.
+    The most widely shared input comes first. With ``prefer_curves`` and no ``algo``, series with
+    too few ratios for a power curve are passed over unless there are no others.
     """
     if not series:
         raise InputError("There is no fit to choose from. Run `dcbench measure` first.")
     found = narrow(list(series), algo, input, machine)
 
-    def place(one: Series) -> tuple[str, str]:
-        return fold(one.machine.name), fold(one.input)
+    def place(one: Series) -> tuple[str, str, int]:
+        # A picture's file and its pixels have one name.
+        return fold(one.machine.name), fold(one.input), one.input_bytes or 0
 
     places = set(map(place, found))
     rivals = [one for one in series if place(one) in places]
-    curved = {id(one) for one in rivals if _allows_power_curve(one)}
+    curved = {id(one) for one in rivals if _has_curve(one)}
+    compressible = {place(one) for one in rivals if _compresses(one)}
     codecs = Counter(map(place, rivals))
     curves = Counter(place(one) for one in rivals if id(one) in curved)
 
     def merit(one: Series) -> tuple[object, ...]:
         where = place(one)
-        return codecs[where], curves[where], one.input_bytes or 0, where, one.run or ""
+        origin = (0, id(one) in curved) if one.is_raced else (1, True)
+        return (
+            where in compressible,
+            origin,
+            codecs[where],
+            curves[where],
+            where[2],
+            where,
+            one.run or "",
+        )
 
-    if curves_first and not algo:
-        found = [one for one in found if id(one) in curved] or found
+    if prefer_curves and not algo:
+        found = [one for one in found if id(one) in curved and _compresses(one)] or found
     chosen: dict[str, Series] = {}
     for one in sorted(found, key=merit, reverse=True):
         chosen.setdefault(fold(one.algo), one)
@@ -111,7 +147,16 @@ def machine_named(names: Iterable[str], wanted: str) -> str:
     raise InputError(f"Unknown machine {wanted!r}. Choose from: {choices}.")
 
 
-def _allows_power_curve(series: Series) -> bool:
+def _without_variant(algo: str) -> str:
+    """``zstd`` for ``zstd+dict8kB``, folded."""
+    return fold(algo.partition("+")[0])
+
+
+def _compresses(series: Series) -> bool:
+    return any(point.ratio >= _USEFUL_RATIO for point in series.points)
+
+
+def _has_curve(series: Series) -> bool:
     return bool(series.points) and sample_of(series, "compress").distinct > len(PowerFit.PARAMETERS)
 
 
@@ -124,9 +169,12 @@ def _named(
 ) -> list[Named]:
     if wanted is None:
         return found
-    matches = matching(map(name, found), wanted)
+    names = dict.fromkeys(map(name, found))
+    matches = matching(names, wanted)
+    if not matches and kind == "codec":  # as packed does for packed+batch15
+        matches = [one for one in names if _without_variant(one) == fold(wanted)]
     if not matches:
-        raise unknown(kind, wanted, map(name, found))
+        raise unknown(kind, wanted, names)
     if len(set(map(fold, matches))) > 1:
         raise InputError(f"The {kind} {wanted!r} could be {' or '.join(matches)}. Name one.")
     return [one for one in found if name(one) in matches]

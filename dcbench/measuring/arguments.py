@@ -8,9 +8,9 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from dcbench.timing.codecs.binding import parse_parameters
+from dcbench.codecs.parameters import parse_parameters
 from dcbench.timing.jobs import MAX_ROUNDS
-from dcbench.workloads.messages import parse_framing
+from dcbench.workloads.framings import RAW, WHOLE, parse_framing
 from dcfiles.errors import InputError
 from dcfiles.quantities import parse_size
 
@@ -24,11 +24,18 @@ class FramingOptions:
     """How the data reaches a codec. Each batch size with each dictionary size is a series."""
 
     messages: str | None = None
-    """``lines``, ``files`` or a block's size in bytes; ``None`` for whole files."""
+    """A framing's name or a block's size in bytes; ``None`` if the user named none."""
     batch: tuple[int, ...] = (1,)
     dictionary_bytes: tuple[int, ...] = (0,)
     parameters: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     seed: int = 0
+    trains: bool = False
+    """Whether a codec learns from earlier messages, as a dictionary does."""
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether the data are to be one set of messages."""
+        return self.messages not in (None, WHOLE, RAW)
 
 
 def as_list(given: Any, *, split: bool = True) -> list[Any]:
@@ -70,10 +77,11 @@ def read_framing(
     """The framing that these arguments ask for. Numbers may be text, as in ``1,10`` or ``8kB``."""
     if not isinstance(parameters, Mapping):
         parameters = parse_parameters(as_list(parameters, split=False))
+    sizes = (parse_size(size, "dictionary_bytes") for size in as_list(dictionary_bytes))
     return FramingOptions(
         messages=None if messages is None else parse_framing(messages),
         batch=tuple(dict.fromkeys(map(_batch, as_list(batch)))) or (1,),
-        dictionary_bytes=tuple(dict.fromkeys(map(parse_size, as_list(dictionary_bytes)))) or (0,),
+        dictionary_bytes=tuple(dict.fromkeys(sizes)) or (0,),
         parameters=dict(parameters),
         seed=seed,
     )
@@ -90,7 +98,7 @@ def _batch(given: Any) -> int:
 
 def check_framing(framing: FramingOptions, tile: int = 1) -> None:
     """Refuse what makes sense only with messages, or only without."""
-    if framing.messages:
+    if framing.is_cut:
         if tile != 1:
             raise InputError("`tile` repeats a whole file. With `messages`, join them by `batch`.")
     elif framing.batch != (1,) or any(framing.dictionary_bytes):

@@ -5,16 +5,19 @@ from __future__ import annotations
 import dataclasses
 import functools
 import hashlib
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
+from dcbench.codecs.dictionaries import drift_warning, takes_dictionary, with_dictionary
+from dcbench.codecs.features import Level
+from dcbench.codecs.levels import choose_levels
+from dcbench.codecs.parameters import parameters_for
+from dcbench.codecs.protocol import Codec
+from dcbench.codecs.setting import Setting, no_dictionary
 from dcbench.measuring.arguments import FramingOptions
-from dcbench.timing.codecs.binding import Dictionary, configure, no_dictionary, parameters_for
-from dcbench.timing.codecs.dictionaries import drift_warning, takes_dictionary, train_dictionary
-from dcbench.timing.codecs.features import Level
-from dcbench.timing.codecs.levels import choose_levels
-from dcbench.timing.codecs.protocol import Codec
 from dcbench.timing.jobs import Job
+from dcbench.workloads.framings import joint
 from dcbench.workloads.inputs import Loaded, Workload
 from dcbench.workloads.kinds import get_kind
 from dcfiles.errors import InputError, warn
@@ -49,11 +52,9 @@ class SharedWorkload:
 class Case:
     """One series to measure."""
 
-    codec: Codec
-    """With its batch size, dictionary and parameters in its name."""
+    setting: Setting
     levels: tuple[Level, ...]
     source: SharedWorkload
-    dictionary: Dictionary | None = None
     seed: int = 0
     notes: list[str] = dataclasses.field(default_factory=list)
     """What preparing it found that the user should know."""
@@ -61,13 +62,13 @@ class Case:
     @property
     def label(self) -> str:
         """How messages call it."""
-        return f"{self.codec.name} on {self.workload.name()}"
+        return f"{self.setting.name} on {self.workload.name()}"
 
     @functools.cached_property
     def job(self) -> Job:
         """What the scheduler takes."""
         return Job(
-            codec=self.codec,
+            setting=self.setting,
             levels=self.levels,
             load=self.source.load,
             size=self.workload.size,
@@ -86,9 +87,15 @@ class Case:
 
     def digest(self) -> str:
         """Equal for two cases only if the samples of one are samples of the other."""
-        codec, content = self.codec, self.dictionary.content if self.dictionary else b""
-        facts = (codec.name, codec.version, self.levels, self.workload.origin, self.facts.sha256)
-        return hashlib.sha256(ascii(facts).encode() + content).hexdigest()[:16]
+        setting = self.setting
+        facts = (
+            setting.name,
+            setting.codec.version,
+            self.levels,
+            self.workload.origin,
+            self.facts.sha256,
+        )
+        return hashlib.sha256(ascii(facts).encode() + setting.dictionary).hexdigest()[:16]
 
 
 def plan_cases(
@@ -108,46 +115,18 @@ def plan_cases(
         if not suited:
             needs = get_kind(codec.kind).noun
             warn(f"{codec.name} was left out: it needs {needs}, and none of the inputs suits it.")
-        cases += [
-            framed_case(
-                codec,
-                chosen[at],
-                source,
-                parameters=parameters[at],
-                dictionary_bytes=size,
-                seed=framing.seed,
-            )
-            for source in suited
-            for size in sizes[at]
-        ]
+        for source, size in itertools.product(suited, sizes[at]):
+            batch, glue = source.workload.batch, joint(source.workload.framing)
+            setting = Setting(codec, parameters=parameters[at], batch=batch, joint=glue)
+            if codec.features.prepare:
+                setting = codec.features.prepare(setting, source.load_all(), chosen[at])
+            case = Case(setting=setting, levels=chosen[at], source=source, seed=framing.seed)
+            if size:  # then the workload holds out messages to train on
+                loaded = source.load_all()
+                case.setting = with_dictionary(setting, loaded.training, size)
+                case.notes += filter(None, [drift_warning(case.setting, loaded.messages)])
+            cases.append(case)
     return cases
-
-
-def framed_case(
-    codec: Codec,
-    levels: Sequence[Level],
-    source: SharedWorkload,
-    *,
-    parameters: dict[str, Any] | None = None,
-    dictionary_bytes: int = 0,
-    seed: int = 0,
-) -> Case:
-    """One case. For a dictionary, the workload must hold out messages to train it on."""
-    dictionary, drift = None, None
-    if dictionary_bytes:
-        loaded = source.load_all()
-        dictionary = train_dictionary(codec, loaded.training, dictionary_bytes)
-    framed = configure(codec, parameters, dictionary, source.workload.batch)
-    if dictionary:
-        drift = drift_warning(framed, loaded.messages)
-    return Case(
-        codec=framed,
-        levels=tuple(levels),
-        source=source,
-        dictionary=dictionary,
-        seed=seed,
-        notes=[drift] if drift else [],
-    )
 
 
 def _dictionary_sizes(codecs: Sequence[Codec], sizes: tuple[int, ...]) -> list[tuple[int, ...]]:

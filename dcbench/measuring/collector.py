@@ -31,8 +31,8 @@ class Collector:
             if states:
                 save_checkpoint(self._store.folder, self._run, states)
             for case, file in files.items():
-                if case.dictionary and file.series.dictionary:
-                    content = case.dictionary.content
+                if file.series.dictionary:
+                    content = case.setting.dictionary
                     save_dictionary(self._store.folder, file.series.dictionary, content)
             several = self._store.add([_addition(case, file) for case, file in files.items()])
         for case, series in zip(files, several, strict=True):
@@ -46,7 +46,7 @@ class Collector:
 
     def warn_of_other_versions(self, cases: Sequence[Case]) -> None:
         """Say what the folder's series of another library version will be called from now on."""
-        versions = {case.codec.name: case.codec.version for case in cases}
+        versions = {case.setting.name: case.setting.codec.version for case in cases}
         here = machine_name()
         stored = (entry.series for entry in (self._store.entries() if self._store else ()))
         last = {series.algo: series for series in stored if series.machine.name == here}

@@ -1,4 +1,4 @@
-"""From the user's files and folders to workloads. Every one is checked before anything is timed."""
+"""From the user's data to the workloads of a run. Every one is checked before anything is timed."""
 
 from __future__ import annotations
 
@@ -8,46 +8,56 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dcbench.measuring.arguments import FramingOptions
+from dcbench.workloads.framings import WHOLE
 from dcbench.workloads.inputs import Workload, from_files
-from dcbench.workloads.kinds import WrongKindError, get_kind
-from dcbench.workloads.listing import list_files
-from dcbench.workloads.messages import open_messages, workload
+from dcbench.workloads.kinds import Kind, WrongKindError, get_kind, kind_by_name
+from dcbench.workloads.listing import Source, path_of
+from dcbench.workloads.messages import workload
+from dcbench.workloads.reading import Reading, read
 from dcfiles.errors import InputError, warn
 
 MAX_FILES = 10_000
-MOST_MESSAGES, MOST_BYTES = 20_000, 32_000_000
-"""A larger set is sampled as it is read. The scheduler samples again if the budget needs it."""
 
-_FEWEST_BATCHES = 200
 _SKIPS_SHOWN = 3
 
 
-def file_workloads(
-    paths: Sequence[str], kinds: Sequence[str], tile: int = 1, results: Path | None = None
+def own_workloads(
+    data: Sequence[Source | str],
+    kinds: Sequence[Kind],
+    framing: FramingOptions,
+    *,
+    tile: int = 1,
+    skip: Path | None = None,
+    match_kinds: bool = False,
 ) -> list[Workload]:
-    """A workload for each file and each kind that suits it. ``results`` is never among them."""
-    named = dict.fromkeys(map(_shown, paths))
-    files = list_files(named, results)
-    if len(files) > MAX_FILES:
-        raise InputError(
-            f"That is over the limit of {MAX_FILES:,} files. Choose a sample, or measure them as "
-            "one workload with `messages=files`."
-        )
-    workloads, skipped = [], []
-    for path in files:
-        for kind in kinds:
+    """For each kind, a workload of each file or, with messages, one for each batch size.
+
+    Where any dictionary is asked for, all of them leave out its training messages, so that they
+    can be compared. With ``match_kinds``, byte codecs get only what the other codecs do not.
+    """
+    shown = [_shown(one) if isinstance(one, str) else one for one in data]
+    reading = read(shown, framing.messages, kinds[0], whole_by_default=True, skip=skip)
+    workloads: list[Workload] = []
+    skipped: list[str] = []
+    for kind in kinds:
+        is_raw, files = get_kind(kind).is_raw, reading.files
+        if match_kinds and is_raw:
+            files = [one for one in files if kind_by_name(one) not in {*kinds} - {kind}] or files
+        suited = dataclasses.replace(reading, kind=kind, files=files)
+        if reading.messages == WHOLE:
+            workloads += _whole_files(suited, tile, skipped, is_alone="bytes" not in kinds)
+        elif is_raw or len(kinds) == 1:
+            hold_out = framing.trains or any(framing.dictionary_bytes)
+            for batch in framing.batch:
+                workloads.append(workload(suited, batch, hold_out=hold_out, seed=framing.seed))
+        else:  # beside bytes, another kind takes what suits it
             try:
-                workloads.append(from_files([path], kind, tile))
+                workloads.append(workload(suited, seed=framing.seed))
             except InputError as error:
-                if isinstance(error, WrongKindError) and "bytes" in kinds:
-                    continue  # it is there for the other codecs
-                if path in named:
-                    raise
-                skipped.append(str(error))
+                warn(f"Not measured as {get_kind(kind).plural}: {error}")
     skipped = list(dict.fromkeys(skipped))
-    if paths and not workloads:
-        cause = skipped[0] if skipped else "Give a folder with files in it."
-        raise InputError(f"There is nothing to measure in {Path(paths[0]).name}. {cause}")
+    if not workloads:
+        raise InputError(f"There is nothing to measure in {shown[0].name}. {skipped[0]}")
     for cause in skipped[:_SKIPS_SHOWN]:
         warn(f"Skipped: {cause}")
     if len(skipped) > _SKIPS_SHOWN:
@@ -55,36 +65,23 @@ def file_workloads(
     return workloads
 
 
-def message_workloads(
-    paths: Sequence[str], kinds: Sequence[str], framing: FramingOptions, results: Path | None = None
-) -> list[Workload]:
-    """All of ``paths`` as one set of messages: a workload for each kind and batch size.
-
-    Where any dictionary is asked for, all of them leave out its training messages, so that they
-    can be compared.
-    """
-    assert framing.messages
-    workloads: list[Workload] = []
-    for kind in kinds:
-        # Beside bytes, another kind takes what suits it. Alone, it must suit all that is asked.
-        is_main = get_kind(kind).is_raw or len(kinds) == 1
+def _whole_files(reading: Reading, tile: int, skipped: list[str], is_alone: bool) -> list[Workload]:
+    """A file that the user named must be readable. Why another is not goes to ``skipped``."""
+    if len(reading.files) > MAX_FILES:
+        raise InputError(
+            f"That is over the limit of {MAX_FILES:,} files. Choose a sample, or measure them as "
+            "one workload with `messages=files`."
+        )
+    workloads = []
+    for file in reading.files:
         try:
-            messages = open_messages(map(_shown, paths), framing.messages, kind, skip=results)
-            workloads += [
-                workload(
-                    messages,
-                    batch=batch,
-                    hold_out=is_main and any(framing.dictionary_bytes),
-                    most_messages=max(MOST_MESSAGES // batch, _FEWEST_BATCHES),
-                    most_bytes=MOST_BYTES,
-                    seed=framing.seed,
-                )
-                for batch in (framing.batch if is_main else (1,))
-            ]
+            workloads.append(from_files([file], reading.kind, tile, reading=reading.sentence))
         except InputError as error:
-            if is_main:
+            if isinstance(error, WrongKindError) and not is_alone:
+                continue  # it is there for the other codecs
+            if (path_of(file) or file) in reading.given:
                 raise
-            warn(f"Not measured as {get_kind(kind).plural}: {error}")
+            skipped.append(str(error))
     return workloads
 
 

@@ -17,7 +17,7 @@ from dcfiles.atomic import StrPath, write_atomic, writing
 OLDEST_PYTHON = (3, 9)
 _OURS = ("dcbench", "dcfiles")
 _LOADED_BY_NAME = (
-    "dcbench.timing.codecs",
+    "dcbench.codecs",
     *(target.partition(":")[0] for target in KINDS.values()),
 )
 """What the registries import by name, which no import statement shows."""

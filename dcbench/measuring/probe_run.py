@@ -8,14 +8,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from dcbench.codecs.levels import parse_levels
+from dcbench.codecs.protocol import Codec
+from dcbench.codecs.registry import available_codecs, get_codec
 from dcbench.measuring.arguments import as_list, check_framing, check_numbers, read_framing
 from dcbench.measuring.cases import Case, plan_cases
-from dcbench.measuring.path_workloads import distinct, file_workloads, message_workloads
+from dcbench.measuring.path_workloads import distinct, own_workloads
 from dcbench.measuring.recorder import Documents, Recorder, new_run_id
 from dcbench.results.probe_format import FORMAT, probe_result
-from dcbench.timing.codecs.levels import parse_levels
-from dcbench.timing.codecs.protocol import Codec
-from dcbench.timing.codecs.registry import available_codecs, get_codec
 from dcbench.timing.cpu.core import reserved_core
 from dcbench.timing.jobs import Goal
 from dcfiles.atomic import write_atomic, writing
@@ -60,11 +60,7 @@ def probe(
     _check_output(out)
     codecs = usable_codecs(as_list(algos))
     kinds = sorted({codec.kind for codec in codecs})
-    paths = list(map(os.path.abspath, paths))
-    if framing.messages:
-        workloads = message_workloads(paths, kinds, framing, out)
-    else:
-        workloads = distinct(file_workloads(paths, kinds, results=out))
+    workloads = distinct(own_workloads(list(map(os.path.abspath, paths)), kinds, framing, skip=out))
     cases = plan_cases(codecs, workloads, framing, parse_levels(levels) if levels else None)
     result = _ResultFile(out, cases, printable(machine or "").strip())
     goal = Goal(rounds=rounds, precision_percent=precision_percent, budget_s=budget_s, seed=seed)
@@ -128,8 +124,8 @@ class _ResultFile:
             series = self._series[case] = document["series"]
             series["machine"]["name"] = self._machine or series["machine"]["name"]
         dictionaries = {
-            series["dictionary"]: case.dictionary.content
+            series["dictionary"]: case.setting.dictionary
             for case, series in self._series.items()
-            if case.dictionary
+            if case.setting.dictionary
         }
         write_atomic(self._path, probe_result(self.series(), dictionaries))

@@ -9,12 +9,13 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from dcbench.codecs.features import Level
+from dcbench.codecs.memory import Memory, peak_memory
 from dcbench.measuring.cases import Case
 from dcbench.measuring.series_document import input_notes, series_document
-from dcbench.timing.codecs.features import Level
+from dcbench.timing import timer
 from dcbench.timing.cpu.core import NOT_PINNED, Core
 from dcbench.timing.jobs import Goal, Job
-from dcbench.timing.memory import Memory, peak_memory
 from dcbench.timing.results import SeriesTiming
 from dcbench.timing.scheduler import Scheduler
 from dcfiles.errors import Error, InputError, warn
@@ -24,15 +25,21 @@ from dcfiles.progress import Progress, silent
 Documents = Mapping[Case, Mapping[str, Any]]
 """For each case, the content of its series file."""
 
-SAVE_EVERY_S = 1.0
+SAVE_EVERY_S = 2.0
 _SAVING_SHARE = 0.05
 """Saves are further apart as they get slower, so that many series do not take quadratic time."""
 _NOTES_SHOWN = 5
 
 
 def new_run_id() -> str:
-    """The time in UTC, and a random tail."""
-    return time.strftime("%Y%m%dT%H%M%SZ-", time.gmtime()) + secrets.token_hex(3)
+    """The time in UTC down to the microsecond, so that runs sort by name, and a random tail."""
+    seconds, microseconds = divmod(time.time_ns() // 1000, 10**6)
+    return f"{run_stamp(seconds)}-{microseconds:05x}{secrets.token_hex(1)}"
+
+
+def run_stamp(seconds: float) -> str:
+    """How the name of a run starts, if it began at these seconds since 1970."""
+    return time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(seconds))
 
 
 class Recorder:
@@ -51,7 +58,6 @@ class Recorder:
         self._states: dict[str, Any] = {}
         self._memory: dict[Case, dict[Level, Memory]] = {}
         self._notes: dict[str, list[Case]] = collections.defaultdict(list)
-        self._save_at = time.monotonic() + SAVE_EVERY_S
 
     def measure(
         self,
@@ -68,21 +74,33 @@ class Recorder:
         by_job = {case.job: case for case in cases}
         self._states = dict(states or {})
         saved = {t.job: states[t.digest()] for t in cases if states and t.digest() in states}
+        changed: dict[Job, None] = {}
+        save_at = timer.now() + SAVE_EVERY_S
 
-        def note(job: Job, timing: SeriesTiming, state: Any = None) -> None:
-            self._note(by_job[job], timing, state)
+        def checkpoint() -> None:
+            for job in changed:
+                if timing := scheduler.result(job):
+                    self._note(by_job[job], timing, scheduler.state(job))
+            changed.clear()
+            self._flush()
 
         def report(label: str, done: float, total: float) -> None:
-            if time.monotonic() >= self._save_at:
-                self._flush()
+            nonlocal save_at
+            if changed and (began := timer.now()) >= save_at:
+                checkpoint()
+                save_at = timer.now() + max(SAVE_EVERY_S, (timer.now() - began) / _SAVING_SHARE)
             progress(label, done, total)
 
+        scheduler = Scheduler(list(by_job), goal, self._core, progress=report, saved=saved)
         try:
-            scheduler = Scheduler(list(by_job), goal, self._core, progress=report, saved=saved)
-            scheduler.run(finished=note, checkpoint=note)
+            for job in scheduler.turns():
+                changed[job] = None
+            for job, timing in scheduler.finish().items():
+                self._note(by_job[job], timing, None)
+                changed.pop(job, None)
         except BaseException:
             with contextlib.suppress(Error):  # the first error is the one to tell
-                self._flush()
+                checkpoint()
             raise
         self._flush()
         self._warn(len(cases))
@@ -98,7 +116,7 @@ class Recorder:
                 done = at + len(found) / len(case.levels)
                 progress("Measuring memory, outside the budget", done, len(cases))
                 with contextlib.suppress(Exception):  # likewise
-                    found[level] = peak_memory(case.codec, level, payloads)
+                    found[level] = peak_memory(case.setting.at(level), payloads)
 
     def _note(self, case: Case, timing: SeriesTiming, state: Any) -> None:
         """Take a series as it is now. Only an unfinished one has a ``state``."""
@@ -123,17 +141,9 @@ class Recorder:
         )
 
     def _flush(self) -> None:
-        if not self._unsaved:
-            return
-        documents, self._unsaved = self._unsaved, {}
-        began = time.monotonic()
-        try:
-            self._save(documents, self._states)
-        except KeyboardInterrupt:
-            self._unsaved = documents
-            raise
-        now = time.monotonic()
-        self._save_at = now + max(SAVE_EVERY_S, (now - began) / _SAVING_SHARE)
+        if self._unsaved:
+            self._save(self._unsaved, self._states)
+            self._unsaved = {}
 
     def _warn(self, count: int) -> None:
         """Each note once, however many series have it. Each series keeps its own."""

@@ -24,6 +24,9 @@ class Request(Record):
     dictionary_bytes: tuple[int, ...] = (0,)
     parameters: dict[str, int | float | str] = Field(default_factory=dict)
     seed: int = 0
+    match_kinds: bool = False
+    """Whether byte codecs leave pictures to the image codecs."""
+    trains: bool = False
     memory: bool = False
     rounds: int | None = None
     precision_percent: float | None = None
@@ -42,6 +45,7 @@ class Request(Record):
             batch=self.batch,
             dictionary_bytes=self.dictionary_bytes,
             parameters=self.parameters,
+            trains=self.trains,
             seed=self.seed,
         )
 

@@ -4,30 +4,45 @@ import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
-from dcbench.measuring.path_workloads import distinct, file_workloads, message_workloads
+from dcbench.measuring.path_workloads import distinct, own_workloads
 from dcbench.measuring.request import Request
 from dcbench.workloads.corpora import builtin
 from dcbench.workloads.corpora.cache import cached_files, corpus_folder
 from dcbench.workloads.corpora.fetching import UnavailableError, ensure_cached
 from dcbench.workloads.corpora.manifest import BUILTIN, Manifest, get_manifest
-from dcbench.workloads.inputs import Workload, from_files, from_memory
+from dcbench.workloads.inputs import Workload, from_files
 from dcbench.workloads.kinds import Kind, get_kind
+from dcbench.workloads.listing import InMemory, Source
 from dcfiles.errors import InputError, unknown, warn
 from dcfiles.progress import Progress
 
 
 def gather(
-    request: Request, kinds: Sequence[Kind], results: Path | None, progress: Progress
+    request: Request,
+    kinds: Sequence[Kind],
+    results: Path | None,
+    progress: Progress,
+    in_memory: Sequence[Source] = (),
 ) -> list[Workload]:
     """The workloads of ``request`` for codecs of these kinds. ``results`` is never among them."""
-    if request.messages:
-        return _message_sets(request, kinds, results, progress)
-    if request.paths or request.corpora:
-        workloads = file_workloads(request.paths, kinds, request.tile, results)
-        for name in request.corpora:
-            workloads += _from_named_corpus(name, request, kinds, progress)
-    else:
+    framing, workloads = request.framing, []
+    if framing.is_cut and request.inputs and not request.corpora:
+        raise InputError("With `messages`, name the files themselves and leave out `inputs`.")
+    if in_memory or request.paths or (framing.is_cut and not request.corpora):
+        workloads = own_workloads(
+            in_memory or request.paths,
+            kinds,
+            framing,
+            tile=request.tile,
+            skip=results,
+            match_kinds=request.match_kinds,
+        )
+    elif not request.corpora:
         workloads = default_workloads(kinds, progress, request.inputs, request.tile)
+    for name in request.corpora:
+        workloads += _from_corpus(name, request, kinds, progress)
+    if framing.is_cut:
+        return distinct(workloads)
     workloads = distinct(workloads)
     known = {name for item in workloads for name in item.names}
     for name in request.inputs:
@@ -64,37 +79,36 @@ def default_workloads(
     return workloads
 
 
-def _message_sets(
-    request: Request, kinds: Sequence[Kind], results: Path | None, progress: Progress
+def _from_corpus(
+    name: str, request: Request, kinds: Sequence[Kind], progress: Progress
 ) -> list[Workload]:
-    """The paths as one set of messages, and each corpus as another."""
-    if request.inputs and not request.corpora:
-        raise InputError("With `messages`, name the files themselves and leave out `inputs`.")
-    workloads = []
-    if request.paths or not request.corpora:
-        workloads += message_workloads(request.paths, kinds, request.framing, results)
-    for name in request.corpora:
-        if name == BUILTIN:
+    """Its inputs one by one, or as one set of messages."""
+    if name == BUILTIN:
+        if request.framing.is_cut:
             raise InputError("The builtin corpus has no messages. Name your own file or folder.")
-        manifest = _suited_manifest(name, kinds)
-        names = _cached_inputs(manifest, request, progress)
-        files = [str(corpus_folder(manifest) / file.name) for file in manifest.files_for(names)]
-        for one in message_workloads(files, [manifest.kind], request.framing):
-            origin = f"{name}/{one.names[0]}"
-            workloads.append(
-                dataclasses.replace(one, names=(one.names[0], origin), origin=origin, corpus=name)
-            )
-    return distinct(workloads)
+        return _from_builtin(kinds, request.tile)
+    manifest = get_manifest(name)
+    if manifest.kind not in kinds:
+        example = get_kind(manifest.kind).example_codec
+        raise InputError(f"The corpus {name} is for codecs such as {example}. Choose another.")
+    names = _cached_inputs(manifest, request, progress)
+    if not request.framing.is_cut:
+        return _from_cache(manifest, names, request.tile)
+    files = [str(corpus_folder(manifest) / file.name) for file in manifest.files_for(names)]
+    return [
+        dataclasses.replace(one, names=(one.names[0], origin), origin=origin, corpus=name)
+        for one in own_workloads(files, [manifest.kind], request.framing)
+        for origin in [f"{name}/{one.names[0]}"]
+    ]
 
 
 def _from_builtin(kinds: Sequence[Kind], tile: int) -> list[Workload]:
-    workloads = []
+    files: list[tuple[Source, Kind]] = []
     if "bytes" in kinds:
-        workloads += [from_memory(n, read, BUILTIN, tile) for n, read in builtin.TEXTS.items()]
+        files += [(InMemory(name, make()), "bytes") for name, make in builtin.TEXTS.items()]
     if "image" in kinds:
-        for path in builtin.photographs():
-            workloads.append(from_files([path], "image", tile, name=path.name, corpus=BUILTIN))
-    return workloads
+        files += [(path, "image") for path in builtin.photographs()]
+    return [from_files([one], kind, tile, name=one.name, corpus=BUILTIN) for one, kind in files]
 
 
 def _from_cache(manifest: Manifest, names: Sequence[str], tile: int) -> list[Workload]:
@@ -105,23 +119,6 @@ def _from_cache(manifest: Manifest, names: Sequence[str], tile: int) -> list[Wor
         )
         for n in names
     ]
-
-
-def _from_named_corpus(
-    name: str, request: Request, kinds: Sequence[Kind], progress: Progress
-) -> list[Workload]:
-    if name == BUILTIN:
-        return _from_builtin(kinds, request.tile)
-    manifest = _suited_manifest(name, kinds)
-    return _from_cache(manifest, _cached_inputs(manifest, request, progress), request.tile)
-
-
-def _suited_manifest(name: str, kinds: Sequence[Kind]) -> Manifest:
-    manifest = get_manifest(name)
-    if manifest.kind not in kinds:
-        example = get_kind(manifest.kind).example_codec
-        raise InputError(f"The corpus {name} is for codecs such as {example}. Choose another.")
-    return manifest
 
 
 def _cached_inputs(manifest: Manifest, request: Request, progress: Progress) -> list[str]:

@@ -41,7 +41,7 @@ def already_measured(
     }
     done = {}
     for case in cases:
-        found = newest.get((case.codec.name, case.workload.origin, case.workload.tile))
+        found = newest.get((case.setting.name, case.workload.origin, case.workload.tile))
         if found is None or found.series.input_sha256 != case.facts.sha256:
             continue
         series = with_details(found, store.folder)
@@ -55,6 +55,6 @@ def _answers(series: Series, case: Case, request: Request) -> bool:
     has_memory = any(point.compress_memory_bytes is not None for point in series.points)
     return (
         {point.level for point in series.points} >= set(case.levels)
-        and series.codec_version == (case.codec.version or None)
+        and series.codec_version == (case.setting.codec.version or None)
         and (has_memory or not request.memory)
     )

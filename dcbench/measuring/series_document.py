@@ -6,11 +6,17 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from dcbench.codecs.features import Level
+from dcbench.codecs.memory import Memory
 from dcbench.measuring.cases import Case
 from dcbench.results.dictionaries import dictionary_name
-from dcbench.timing.codecs.features import Level
-from dcbench.timing.memory import Memory
 from dcbench.timing.results import SeriesTiming
+from dcbench.workloads.listing import file_size
+
+_AS_TIMED = (
+    *("input_bytes", "method", "calm", "rounds", "precision_percent", "drift_percent"),
+    *("clock_ci95_percent", "call_overhead_s"),
+)
 
 
 def input_notes(case: Case, memory: Mapping[Level, Memory]) -> list[str]:
@@ -24,38 +30,32 @@ def series_document(
     timing: SeriesTiming,
     machine: Mapping[str, Any],
     *,
-    run: str | None = None,
-    memory: Mapping[Level, Memory] | None = None,
-    notes: Sequence[str] = (),
-    finished: bool = True,
+    run: str,
+    memory: Mapping[Level, Memory],
+    notes: Sequence[str],
+    finished: bool,
 ) -> dict[str, Any]:
     """The fields of a ``SeriesFile``. ``machine`` is what ``Core.describe`` gives."""
-    codec, workload, facts = case.codec, case.workload, case.facts
-    base = codec.features.base or codec.name
-    libraries = {base: codec.version} if codec.version else {}
+    codec, workload, facts = case.setting.codec, case.workload, case.facts
+    libraries = {codec.name: codec.version} if codec.version else {}
     series = {
-        "algo": codec.name,
+        **{name: getattr(timing, name) for name in _AS_TIMED},
+        "algo": case.setting.name,
         "input": workload.name(),
         "corpus": workload.corpus,
-        "input_bytes": timing.input_bytes,
         "input_sha256": facts.sha256,
         "tile": workload.tile,
         "conversion": facts.conversion,
+        "file_bytes": _file_bytes(case, timing),
+        "reading": facts.reading,
         "codec_version": codec.version or None,
-        "codec": base,
-        "parameters": dict(codec.features.values),
+        "codec": codec.name,
+        "parameters": dict(case.setting.parameters),
         **_messages(case, timing),
-        "method": timing.method,
-        "calm": timing.calm,
         "finished": finished,
         "machine": {**machine, "details": {**machine["details"], **libraries}},
-        "points": [_point(point, memory or {}) for point in timing.points],
-        "rounds": timing.rounds,
-        "precision_percent": timing.precision_percent,
-        "drift_percent": timing.drift_percent,
-        "clock_ci95_percent": timing.clock_ci95_percent,
-        "common_ci95_percent": timing.common_ci95_percent,
-        "call_overhead_s": timing.call_overhead_s,
+        "points": [_point(point, memory) for point in timing.points],
+        "common_ci95_percent": timing.clock_ci95_percent,
         "run": run,
         "warnings": [*notes, *timing.warnings],
     }
@@ -63,8 +63,15 @@ def series_document(
     return {"series": series, "levels": [dataclasses.asdict(level) for level in samples]}
 
 
+def _file_bytes(case: Case, timing: SeriesTiming) -> int | None:
+    """Of the files behind the pictures that were timed."""
+    files = case.facts.files
+    timed = [files[at] for at in timing.sample] if files and timing.sample else files
+    return sum(map(file_size, timed)) or None
+
+
 def _messages(case: Case, timing: SeriesTiming) -> dict[str, Any]:
-    workload, facts, dictionary = case.workload, case.facts, case.dictionary
+    workload, facts, setting = case.workload, case.facts, case.setting
     if not workload.framing:
         return {"framing": None, "messages": None, "messages_in_set": None, "dictionary": None}
     return {
@@ -73,8 +80,10 @@ def _messages(case: Case, timing: SeriesTiming) -> dict[str, Any]:
         "messages_in_set": facts.total,
         "seed": case.seed,
         "batch": workload.batch,
-        "dictionary_bytes": dictionary.size if dictionary else 0,
-        "dictionary": dictionary and dictionary_name(case.codec.name, dictionary.content),
+        "dictionary_bytes": setting.dictionary_bytes,
+        "dictionary": dictionary_name(setting.name, setting.dictionary)
+        if setting.dictionary
+        else None,
     }
 
 

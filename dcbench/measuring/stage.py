@@ -6,6 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from dcbench.codecs.levels import parse_levels
+from dcbench.codecs.protocol import Codec, CodecLike, Level, as_codec
+from dcbench.codecs.registry import get_codec
+from dcbench.codecs.tolerances import Tolerance, parse_tolerance, tolerance_text
 from dcbench.measuring.arguments import as_list, check_framing, check_numbers, read_framing
 from dcbench.measuring.cases import Case, plan_cases
 from dcbench.measuring.checkpoints import load_checkpoint, running
@@ -15,11 +19,11 @@ from dcbench.measuring.request import Request
 from dcbench.measuring.request_workloads import gather
 from dcbench.measuring.resuming import already_measured, request_to_resume
 from dcbench.measuring.store import Store
-from dcbench.results.series import Series
-from dcbench.timing.codecs.levels import parse_levels
-from dcbench.timing.codecs.protocol import Codec, CodecLike, Level, as_codec
-from dcbench.timing.codecs.registry import get_codec
+from dcbench.results.series import Series, SeriesList
 from dcbench.timing.cpu.core import reserved_core
+from dcbench.workloads.framings import LINES, LISTED, WHOLE
+from dcbench.workloads.listing import Data, InMemory, as_sources, is_message_list
+from dcbench.workloads.reading import read
 from dcfiles.atomic import StrPath
 from dcfiles.errors import Error, InputError
 from dcfiles.progress import Progress, silent
@@ -29,7 +33,7 @@ Algo = str | Codec | CodecLike
 
 def measure(
     algos: Algo | Iterable[Algo] = (),
-    paths: StrPath | Iterable[StrPath] = (),
+    paths: Data = (),
     *,
     corpus: str | Iterable[str] | None = None,
     inputs: str | Iterable[str] | None = None,
@@ -39,6 +43,7 @@ def measure(
     batch: int | str | Iterable[int] = 1,
     dictionary_bytes: int | str | Iterable[int | str] = 0,
     parameters: Mapping[str, int | str] | Iterable[str] | None = None,
+    tolerance: Tolerance = None,
     memory: bool = False,
     seed: int = 0,
     rounds: int | None = None,
@@ -52,13 +57,14 @@ def measure(
     folder: StrPath | None = None,
     resume: bool = False,
     progress: Progress = silent,
-) -> list[Series]:
+) -> SeriesList:
     """Time codecs at each of their levels, and return one series for each codec and input.
 
     Args:
         algos: Codecs, by name or as objects. Image codecs get only the images.
-        paths: Files and folders. With no path and no corpus, a few Canterbury texts and Kodak
-            images, or the ``builtin`` corpus if they cannot be downloaded.
+        paths: Files and folders, the bytes of one file, or a list of messages as bytes. With no
+            path and no corpus, a few Canterbury texts and Kodak images, or the ``builtin`` corpus
+            if they cannot be downloaded.
         corpus: One or more corpora to measure whole.
         inputs: Measure only the inputs of these names.
         levels: Such as ``[1, 6, 9]`` or ``"1-9"``; by default each codec's own.
@@ -69,6 +75,8 @@ def measure(
         dictionary_bytes: Train a dictionary of this size on some messages, measure on the others,
             and save it in ``folder``. Each of several sizes gives a series; 0 is no dictionary.
         parameters: The codecs' other settings, such as ``{"window_log": 10}``.
+        tolerance: How far ``packed`` and the codecs for arrays may move a number, as one figure or
+            by field. The levels of ``packed`` and ``pcodec`` are a ladder from exact up to it.
         memory: Also find each level's peak memory, before the timed rounds and their budget.
         seed: Chooses the sample of a set that is too large.
         rounds: A fixed number of rounds, in place of ``precision_percent``.
@@ -100,23 +108,53 @@ def measure(
         "require_pin": require_pin,
     }
     check_numbers(numbers)
+    sources = as_sources(paths)
+    in_memory = [one for one in sources if isinstance(one, InMemory)]
+    if messages is None and is_message_list(sources):
+        messages = LISTED
+    trains = any(codec.features.needs_training for codec in given)
+    if trains and messages is None and sources:
+        likeliest = read(sources, skip=None if folder is None else Path(folder)).messages
+        messages = LINES if likeliest == WHOLE else likeliest
     framing = read_framing(
         messages=messages, batch=batch, dictionary_bytes=dictionary_bytes, parameters=parameters
     )
     check_framing(framing, tile)
     request = Request(
         algos=tuple(codecs),
-        paths=tuple(os.path.abspath(path) for path in as_list(paths, split=False)),
+        paths=tuple(os.path.abspath(path) for path in sources if isinstance(path, Path)),
         corpora=tuple(name.lower() for name in as_list(corpus)),
         inputs=tuple(as_list(inputs)),
         levels=None if levels is None else tuple(wanted),
         messages=framing.messages,
         batch=framing.batch,
         dictionary_bytes=framing.dictionary_bytes,
-        parameters=dict(framing.parameters),
+        parameters={**framing.parameters, **_tolerance(tolerance, given)},
+        trains=trains,
         memory=memory,
         **numbers,
     )
+    return carry_out(request, folder, progress, codecs=codecs, in_memory=in_memory, resume=resume)
+
+
+def _tolerance(given: Tolerance, codecs: Sequence[Codec]) -> dict[str, str]:
+    if given is None:
+        return {}
+    if not any(codec.features.judge for codec in codecs):
+        raise InputError("`tolerance` is for numbers. Add `algos=packed` or `algos=pcodec`.")
+    return {"tolerance": tolerance_text(parse_tolerance(given)) or "0"}
+
+
+def carry_out(
+    request: Request,
+    folder: StrPath | None,
+    progress: Progress,
+    *,
+    codecs: Mapping[str, Codec] = {},
+    in_memory: Sequence[InMemory] = (),
+    resume: bool = False,
+) -> SeriesList:
+    """Measure what ``request`` asks for. It names ``codecs`` and ``in_memory`` only in part."""
     store = None if folder is None else Store(Path(folder))
     interrupted = None
     if resume:
@@ -124,7 +162,9 @@ def measure(
     if not request.algos:
         raise InputError("Name a codec to measure, as in `algos=gzip`.")
     chosen = [codecs.get(name) or get_codec(name) for name in request.algos]
-    cases = _cases(request, chosen, store, progress)
+    kinds = sorted({codec.kind for codec in chosen})
+    workloads = gather(request, kinds, store.folder if store else None, progress, in_memory)
+    cases = plan_cases(chosen, workloads, request.framing, request.levels)
     done: dict[Case, Series] = {}
     if store:
         store.check()
@@ -132,15 +172,7 @@ def measure(
     done |= _run([t for t in cases if t not in done], request, store, interrupted, progress)
     if not done:
         raise Error("Nothing could be measured. The warnings say why.")
-    return [done[case] for case in cases if case in done]
-
-
-def _cases(
-    request: Request, codecs: Sequence[Codec], store: Store | None, progress: Progress
-) -> list[Case]:
-    kinds = sorted({codec.kind for codec in codecs})
-    workloads = gather(request, kinds, store.folder if store else None, progress)
-    return plan_cases(codecs, workloads, request.framing, request.levels)
+    return SeriesList(done[case] for case in cases if case in done)
 
 
 def _run(

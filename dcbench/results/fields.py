@@ -152,6 +152,8 @@ FIELDS = (
     Field("batch", "series", COUNT),
     Field("dictionary_bytes", "series", BYTES_OR_ZERO),
     Field("dictionary", "series", TEXT),
+    Field("file_bytes", "series", BYTES),
+    Field("rough", "point", YES_NO),
 )
 
 _BY_OWNER = {

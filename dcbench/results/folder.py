@@ -12,6 +12,9 @@ MEASUREMENTS_FILE = "measurements.csv"
 FITS_FILE = "fits.json"
 REGRET_FOLDER = "regret"
 RACES_FOLDER = "races"
+PREVIEWS_FOLDER = "previews"
+NO_PLAN_FILE = "plan-infeasible.json"
+"""Why the last scenario has no plan. It leaves the earlier plans as they are."""
 _LONGEST_SLUG = 25
 
 

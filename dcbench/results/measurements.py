@@ -9,7 +9,7 @@ from dcbench.results.dictionaries import dictionary_path
 from dcbench.results.fields import attributes
 from dcbench.results.folder import MEASUREMENTS_FILE
 from dcbench.results.measurements_csv import StoredSeries, parse_measurements, read_entries
-from dcbench.results.series import Point, Series
+from dcbench.results.series import Point, Series, SeriesList
 from dcbench.results.series_file import RUN_ID, SeriesFile, series_path
 from dcfiles.atomic import StrPath
 from dcfiles.bundled import bundled_folder
@@ -23,16 +23,29 @@ _SERIES_DETAILS = Series.model_fields.keys() - attributes("series") - {"machine"
 _POINT_DETAILS = Point.model_fields.keys() - attributes("point")
 
 
-def load_measurements(folder: StrPath) -> list[Series]:
+def load_measurements(folder: StrPath) -> SeriesList:
     """The newest run of each series in a results folder, or in a copy of its table.
 
     A series that was timed with an earlier version of its library has that version in its name.
+    The levels that a race dropped early are left out, since their figures are only estimates.
     """
+    series = SeriesList()
+    for one in with_rough_levels(folder):
+        if points := tuple(point for point in one.points if not point.rough):
+            series.append(one.model_copy(update={"points": points}))
+    return series
+
+
+def with_rough_levels(folder: StrPath) -> list[Series]:
+    """:func:`load_measurements` with every level."""
     path = Path(folder)
     if not path.is_file():
         path /= MEASUREMENTS_FILE
     if not path.is_file():
-        raise InputError(f"There are no measurements in {folder}. Run 'dcbench measure' first.")
+        raise InputError(
+            f"There are no measurements in {folder}. Run 'dcbench measure' first, or name "
+            "its results folder."
+        )
     entries = read_entries(parse_measurements(read_bytes(path), path))
     if not entries:
         raise InputError(f"{path} has no rows. Run 'dcbench measure' first.")
@@ -45,20 +58,26 @@ def load_measurements(folder: StrPath) -> list[Series]:
     return series
 
 
-def published_measurements() -> list[Series]:
+def published_measurements() -> SeriesList:
     """The measurements behind the γ files that ship with dcbench."""
     return load_measurements(bundled_folder("fits") / "measurements")
 
 
 def newest(entries: Sequence[StoredSeries]) -> list[StoredSeries]:
-    """Of each codec, input and machine the last entry; but an unfinished one replaces none."""
+    """Of each codec, input and machine the last entry that may replace the one before."""
     found: dict[tuple[str, str, str], StoredSeries] = {}
     for entry in _inputs_apart(_versions_apart(_spelled_alike(entries))):
         series = entry.series
         key = (series.algo, series.input, series.machine.name)
-        if series.finished or key not in found or not found[key].series.finished:
+        if key not in found or _replaces(series, found[key].series):
             found[key] = entry
     return list(found.values())
+
+
+def _replaces(new: Series, old: Series) -> bool:
+    """A finished measurement stays, unless a new one is as thorough or the input has changed."""
+    is_hasty = new.is_raced and not old.is_raced and new.content == old.content
+    return not old.finished or (new.finished and not is_hasty)
 
 
 def versioned_name(series: Series) -> str:

@@ -4,8 +4,12 @@ from typing import Any
 
 from pydantic import Field
 
-from dcfiles.frames import Tabular
+from dcfiles.frames import Tabular, TabularList
+from dcfiles.names import listed
 from dcfiles.records import NonNegative, Positive, Record
+
+RACE = "race"
+"""The ``method`` of ``choose``: the median of a few passes over the sample."""
 
 
 class Machine(Record):
@@ -30,7 +34,7 @@ class PerInput(Record):
     input_bytes: tuple[int, ...]
     output_bytes: tuple[int, ...]
     compress_s: tuple[float, ...]
-    """The floor, like the point's own time."""
+    """Best cases, like the point's own time."""
     decompress_s: tuple[float, ...] | None = None
     ssim: tuple[float, ...] | None = None
 
@@ -51,12 +55,16 @@ class Point(Record):
     worst_ssim: float | None = None
     """The least SSIM of any one input, where ``ssim`` is the mean of several."""
     compress_typical_s: Positive | None = None
-    """What the machine delivered as it was, where ``compress_s`` is its floor when calm."""
+    """What the machine delivered as it was, where ``compress_s`` is its best case."""
     decompress_typical_s: Positive | None = None
     compress_memory_bytes: int | None = None
     """The peak, apart from the input and the output."""
     decompress_memory_bytes: int | None = None
     per_input: PerInput | None = None
+    rough: bool | None = None
+    """True if a race dropped it early. Its figures are estimates, which no curve is fitted to."""
+    output_ci95_bytes: NonNegative | None = None
+    """Half the width of the 95% interval of a rough size."""
 
 
 class Series(Tabular, Record):
@@ -72,6 +80,10 @@ class Series(Tabular, Record):
     tile: int = 1
     conversion: str | None = None
     """What was done to an image before it was timed."""
+    file_bytes: int | None = None
+    """The size of the files that the pictures were decoded from, which is how they are sent."""
+    reading: str | None = None
+    """How the data were read, and how to read them otherwise."""
     codec_version: str | None = None
     codec: str | None = None
     """The registered codec, where ``algo`` also names a batch, a dictionary or parameters."""
@@ -113,6 +125,18 @@ class Series(Tabular, Record):
     """The run of ``measure`` that it came from, which starts with the time in UTC."""
     warnings: tuple[str, ...] = ()
 
+    @property
+    def is_raced(self) -> bool:
+        """Whether ``choose`` timed it, which gives each setting only the time that it is worth."""
+        return self.method == RACE
+
+    @property
+    def content(self) -> tuple[object, ...]:
+        """Equal for series on one version of an input, though their samples of it may differ."""
+        if self.framing:
+            return self.framing, self.messages_in_set
+        return self.input_sha256, self.file_bytes or self.input_bytes
+
     def _rows(self) -> list[dict[str, Any]]:
         shared = {"algo": self.algo, "input": self.input, "input_bytes": self.input_bytes}
         shared |= {"reference_bytes": self.reference_bytes, "messages": self.messages}
@@ -124,3 +148,22 @@ class Series(Tabular, Record):
         ratios = [point.ratio for point in self.points]
         span = f", ratio {min(ratios):.3g} to {max(ratios):.3g}" if ratios else ""
         return f"{self.algo} on {self.input}, {len(ratios)} level{'s' * (len(ratios) != 1)}{span}"
+
+
+class SeriesList(TabularList[Series]):
+    """A list of series that is also one table, with a row for each series and level."""
+
+    def _rows(self) -> list[Any]:
+        return [{"machine": one.machine.name} | row for one in self for row in one._rows()]
+
+    def _summary(self) -> str:
+        names = f"; {listed(one.algo for one in self)} on {listed(one.input for one in self)}"
+        return f"{len(self):,} series{names if self else ''}"
+
+
+def tile_note(tile: int) -> str:
+    """What it means for a result that its input was tiled."""
+    return (
+        f"The input was repeated {tile:,} times, so its ratios may be far higher than on real data "
+        "of that size."
+    )

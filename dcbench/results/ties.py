@@ -1,15 +1,28 @@
 """Which levels of a series cannot be told apart within the noise of their times."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 
 from dcbench.results.series import Point, Series
+from dcfiles.names import grouped
 
 SAME_TIME = 0.05
 """Levels with equal output count as equally fast within this share, whatever their intervals."""
 
-_LEAST_OWN = 0.003  # intervals are stored to three digits, so a smaller remainder is rounding
+_LEAST_OWN = 0.15  # of the interval; it is stored to three digits, so less than this is rounding
+
+
+def own_noise(ci95_s: float, seconds: float, shared_percent: float | None) -> float:
+    """An interval's half-width without the part, in quadrature, that it shares with others."""
+    shared_s = seconds * (shared_percent or 0) / 100
+    return math.sqrt(max(ci95_s**2 - shared_s**2, (_LEAST_OWN * ci95_s) ** 2))
+
+
+def mean_ci95(deviation: float, count: int) -> float:
+    """Half the width of Student's 95% interval for the mean of ``count`` values."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(count - 1, 0.975)) * deviation / math.sqrt(count)
 
 
 def for_comparing_levels(series: Series) -> Series:
@@ -18,14 +31,13 @@ def for_comparing_levels(series: Series) -> Series:
     That is the clock's wander, a neighbour's use of the cache and, on a machine that was never
     calm, the allowance for that.
     """
-    common = (series.common_ci95_percent or series.clock_ci95_percent or 0) / 100
+    shared = series.common_ci95_percent or series.clock_ci95_percent
     widest = SAME_TIME if series.calm is False else math.inf
 
     def own(seconds: float | None, ci95_s: float | None) -> float | None:
         if seconds is None or ci95_s is None or series.method is None:
             return ci95_s
-        own_s = math.sqrt(max(ci95_s**2 - (common * seconds) ** 2, 0))
-        return min(max(own_s, min(ci95_s, _LEAST_OWN * seconds)), widest * seconds)
+        return min(own_noise(ci95_s, seconds, shared), widest * seconds)
 
     points = tuple(
         point.model_copy(
@@ -68,9 +80,7 @@ def tied_levels(points: Sequence[Point]) -> list[list[Point]]:
 
 def equivalent_levels(points: Sequence[Point]) -> list[list[Point]]:
     """The groups of points that are one setting in effect: equal output, and tied times."""
-    by_output: dict[object, list[Point]] = defaultdict(list)
-    for point in points:
-        by_output[point.ratio, point.ssim, point.worst_ssim].append(point)
+    by_output = grouped(points, lambda point: (point.ratio, point.ssim, point.worst_ssim))
     return [
         [same[index] for index in group]
         for same in by_output.values()

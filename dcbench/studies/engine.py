@@ -11,14 +11,14 @@ from dcbench.planning.statistics import Costs
 from dcbench.studies.checkpoints import Checkpoints
 from dcbench.studies.functions import Portable, find
 from dcbench.studies.result import Run, SweepResult, run_of
-from dcbench.studies.schemes import FOG_CODEC_KEYS, SCHEMES, heeding, scheme_of
+from dcbench.studies.schemes import FOG_CODEC_KEYS, SCHEMES, as_seen_by, heeding, scheme_of
 from dcbench.studies.study import Study
 from dcbench.studies.tasks import Outcome, Own, Part, Task
 from dcbench.studies.workers import completed, usable_cores
 from dcfiles.atomic import StrPath
 from dcfiles.errors import InputError, warn
 from dcfiles.progress import Progress, silent
-from jcora import SOLVER_DESCRIPTIONS, RandomUsers, check_values
+from jcora import SOLVER_DESCRIPTIONS, RandomUsers, check_values, idle_keys
 
 _WORTH_A_PROCESS = 3  # full tasks: starting a process costs about as much as one
 
@@ -59,11 +59,31 @@ def sweeping(
     progress: Progress,
 ) -> Iterator[list[SweepResult]]:
     """The studies' results. The checkpoints stay until the block, which stores them, succeeds."""
-    if jobs is not None and jobs < 1:
-        raise InputError(f"The number of jobs is {jobs}. Give 1 or more.")
     for study in studies:
         _check(study)
     work = [(study, task) for study in studies for task in _tasks(study)]
+    titled = [(f"{study.title or 'Solving'}: {task.scheme}", task) for study, task in work]
+    with working(titled, jobs=jobs, scheduler=scheduler, folder=folder, progress=progress) as parts:
+        yield [
+            _gathered(
+                study, [(task, parts[i]) for i, (its, task) in enumerate(work) if its is study]
+            )
+            for study in studies
+        ]
+
+
+@contextlib.contextmanager
+def working(
+    work: Sequence[tuple[str, Task]],
+    *,
+    jobs: int | None,
+    scheduler: str | None,
+    folder: StrPath | None,
+    progress: Progress,
+) -> Iterator[list[Part]]:
+    """The result of each task, which has a title to show while it is the oldest one left."""
+    if jobs is not None and jobs < 1:
+        raise InputError(f"The number of jobs is {jobs}. Give 1 or more.")
     tasks, checkpoints = [task for _, task in work], Checkpoints(folder)
     parts = {i: part for i, task in enumerate(tasks) if (part := checkpoints.load(task))}
     pending = {index: task for index, task in enumerate(tasks) if index not in parts}
@@ -79,8 +99,7 @@ def sweeping(
 
     def report() -> None:
         if (oldest := next(iter(pending), None)) is not None:
-            study, task = work[oldest]
-            progress(f"{study.title or 'Solving'}: {task.scheme}", done, total)
+            progress(work[oldest][0], done, total)
 
     report()
     with contextlib.closing(completed(dict(pending), jobs=jobs, scheduler=scheduler)) as finished:
@@ -91,10 +110,7 @@ def sweeping(
             report()
     for notice in dict.fromkeys(notice for i in sorted(parts) for notice in parts[i].notices):
         warn(notice)
-    yield [
-        _gathered(study, [(task, parts[i]) for i, (its, task) in enumerate(work) if its is study])
-        for study in studies
-    ]
+    yield [parts[index] for index in range(len(tasks))]
     checkpoints.clear(tasks)
 
 
@@ -112,11 +128,8 @@ def _gathered(study: Study, finished: list[tuple[Task, Part]]) -> SweepResult:
 
 def _tasks(study: Study) -> Iterator[Task]:
     """The work, in pieces that depend on the study alone, and never on who runs them."""
-    scenario = study.scenario
+    scenario = study.scenario.realization(0, study.seed)
     spec = scenario.random_users or RandomUsers()
-    if study.seed is not None and not scenario.users:
-        reseeded = spec.model_copy(update={"seed": study.seed})
-        scenario = scenario.model_copy(update={"random_users": reseeded})
     # The largest cells go first: they take longest, and a solver that refuses them says so early.
     grid = sorted(study.grid(), key=lambda point: -point.get("count", 0))
     # The user's own schemes go first, since they are the likeliest to fail.
@@ -157,6 +170,10 @@ def _check(study: Study) -> None:
     grid = study.grid()
     values: dict[str, list[Any]] = {key: sorted({point[key] for point in grid}) for key in grid[0]}
     check_values(((key, value) for key in values for value in values[key]), "The sweep")
+    for key, reason in idle_keys(study.scenario, values).items():
+        warn(f"{key} has no effect {reason}.")
+    if study.scenario.channel.correlation:
+        warn("correlation has no effect here: each cell of a sweep is a frame of its own episode.")
     for key in values:
         if not any(scheme_of(name).depends_on(key) for name in study.compared):
             others = ", ".join(heeding(key))
@@ -168,4 +185,4 @@ def _check(study: Study) -> None:
         if "ratio" not in values:
             warn("fixed-ratio holds the middle of the codec's range. Vary ratio to choose another.")
         for ratio in values.get("ratio", ()):
-            SCHEMES["fixed-ratio"].variant(study.scenario, {"ratio": ratio})
+            as_seen_by("fixed-ratio", study.scenario, {"ratio": ratio})

@@ -6,7 +6,16 @@ from typing import Any
 from dcfiles.documents import validate
 from dcfiles.errors import InputError, unknown
 from dcfiles.records import NonNegative, Positive, Record
-from jcora import SOLVER_DESCRIPTIONS, Gamma, RandomUsers, Scenario, System, User, UserDefaults
+from jcora import (
+    SOLVER_DESCRIPTIONS,
+    Channel,
+    Gamma,
+    RandomUsers,
+    Scenario,
+    System,
+    User,
+    UserDefaults,
+)
 
 Settings = Mapping[str, float]
 """One point of a grid: a value for each varied key."""
@@ -26,12 +35,24 @@ RANDOM_KEYS = ("count", "radius_m", "seed")
 _POSITIONS = ("distance_m", "path_loss_db")
 _FIXED_LINK = ("uplink_bps", "radio_power_w")
 _USER_KEYS = (
-    *(key for key in UserDefaults.model_fields if not key.endswith("_codec")),
+    *(
+        key
+        for key in UserDefaults.model_fields
+        if not key.endswith("_codec") and key != "extra_cost"
+    ),
     "cycles",
     *_POSITIONS,
     *_FIXED_LINK,
 )
-KEYS = (*System.model_fields, *_USER_KEYS, *RANDOM_KEYS, *_Extras.model_fields, *SOLVER_KNOBS)
+_CHANNEL_KEYS = ("k_factor", "shadowing_db")
+KEYS = (
+    *System.model_fields,
+    *_CHANNEL_KEYS,
+    *_USER_KEYS,
+    *RANDOM_KEYS,
+    *_Extras.model_fields,
+    *SOLVER_KNOBS,
+)
 
 _ALIASES = {
     **{key: key for key in KEYS},
@@ -48,7 +69,7 @@ _ALIASES = {
 def canonical(name: str) -> str:
     """The key that ``name`` spells, with or without its section."""
     section, _, rest = name.partition(".")
-    bare = rest if section in ("system", "user_defaults", "random_users") else name
+    bare = rest if section in ("system", "channel", "user_defaults", "random_users") else name
     if bare not in _ALIASES:
         raise unknown("key to vary", name, _ALIASES)
     return _ALIASES[bare]
@@ -58,9 +79,11 @@ def checked(key: str, value: float) -> float:
     """``value`` as ``key`` holds it, a count as an integer, if the key admits it."""
     if knob := SOLVER_KNOBS.get(key):
         return type(knob.default)(knob.checked(value))
-    owners: tuple[type[Record], ...] = (System, _Extras, User, RandomUsers)
+    owners: tuple[type[Record], ...] = (System, _Extras, User, RandomUsers, Channel)
     owner = next(record for record in owners if key in record.model_fields)
-    data = {key: value}
+    data: dict[str, Any] = {key: value}
+    if key == "k_factor":
+        data["fading"] = "rician"
     if owner is User:
         link = _FIXED_LINK if key in _FIXED_LINK else () if key in _POSITIONS else ("distance_m",)
         data = dict.fromkeys(("cycles", *link), 1.0) | data
@@ -70,6 +93,10 @@ def checked(key: str, value: float) -> float:
 def check_applies(key: str, scenario: Scenario) -> None:
     """Refuse a key that some user of ``scenario`` has no use for."""
     users = scenario.users or ()
+    if key == "k_factor" and scenario.channel.fading != "rician":
+        raise InputError('k_factor is that of Rician fading. Give [channel] fading = "rician".')
+    if key == "shadowing_db" and users and not scenario.channel.varies:
+        raise InputError("Listed users with no [channel] are one cell. Give it a shadowing_db.")
     if key in RANDOM_KEYS and users:
         raise InputError(f"{key} can vary only where users are random. Use [random_users].")
     if key in _POSITIONS and any(user.coordinates or user.uplink_bps for user in users):
@@ -94,6 +121,10 @@ def applied(
 
     if system := part(System.model_fields):
         scenario = scenario.with_system(**system)
+    if fading := part(_CHANNEL_KEYS):
+        scenario = scenario.model_copy(
+            update={"channel": scenario.channel.model_copy(update=fading)}
+        )
     if drawing := part(RANDOM_KEYS):
         spec = (scenario.random_users or RandomUsers()).model_copy(update=drawing)
         scenario = scenario.model_copy(update={"random_users": spec})
@@ -101,6 +132,8 @@ def applied(
     own = part(_USER_KEYS)
     if own.keys() & _POSITIONS:
         own = dict.fromkeys(_POSITIONS) | own
+    if own.keys() - _POSITIONS and callable(scenario.user_defaults.extra_cost):
+        scenario = scenario.with_decisions().with_every_user(**own)  # which the function must see
     users = scenario.cell(measured_levels)
     if own:
         users = tuple(user.model_copy(update=own) for user in users)

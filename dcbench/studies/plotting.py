@@ -1,5 +1,6 @@
 """The plot of a sweep: each scheme's mean cost along the first axis, with its 95% band."""
 
+import dataclasses
 import itertools
 import math
 import textwrap
@@ -12,13 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from dcbench.planning.statistics import Costs, Estimate, mean
-from dcbench.reports.style import COLOURS, INK, Look, label, look, new_figure, styled
 from dcbench.studies.axes import names_of
 from dcbench.studies.keys import canonical
-from dcbench.studies.labels import cost_words, scale_of, step_label
 from dcbench.studies.result import SweepResult
 from dcbench.studies.schemes import scheme_of
-from dcfiles.errors import warn
+from dcbench.studies.wording import cost_words, scale_of, step_label
+from dcfiles.errors import InputError, warn
+from dcfiles.figures import COLOURS, INK, axes_or_new, label, look, new_figure, styled
 
 MOST_PANELS = 12
 _MOST_MARKERS = 30
@@ -39,12 +40,7 @@ class Line(NamedTuple):
 def sweep_figure(result: SweepResult, *, titled: bool = True) -> Figure:
     """Further axes become lines if only one scheme heeds them, and otherwise panels."""
     vary = result.study.vary
-    along, *others = sorted(vary, key=lambda axis: len(vary[axis]) == 1)
-    others = [axis for axis in others if len(vary[axis]) > 1]
-    places = [
-        dict(zip(others, steps, strict=True))
-        for steps in itertools.product(*(vary[axis] for axis in others))
-    ]
+    along, others, places = _layout(vary)
     schemes = result.study.compared
     split = sum(any(_heeds(scheme, axis) for axis in others) for scheme in schemes)
     if split == 0 or (split == 1 and len(schemes) + len(places) - 1 <= len(COLOURS)):
@@ -73,6 +69,33 @@ def sweep_figure(result: SweepResult, *, titled: bool = True) -> Figure:
         figure.suptitle(label(result.study.title, 30 + 35 * columns), fontweight="bold")
     add_legend(figure, any(any(line.partial) for lines in panels.values() for line in lines))
     return figure
+
+
+@styled()
+def plot_sweep(result: SweepResult, axes: Axes | None, held: Mapping[str, float]) -> Axes:
+    """Every line on one pair of axes, or only those at the ``held`` values of some keys."""
+    study, wanted = result.study, {canonical(name): value for name, value in held.items()}
+    points = [point for point in study.grid() if wanted.items() <= point.items()]
+    if not points:
+        raise InputError(f"The sweep has no point at {held}. Give values that it varied.")
+    vary = {
+        axis: tuple(dict.fromkeys(tuple(p[canonical(n)] for n in names_of(axis)) for p in points))
+        for axis in study.vary
+    }
+    result = dataclasses.replace(result, study=study.model_copy(update={"vary": vary}))
+    axes, (along, _, places) = axes_or_new(axes), _layout(vary)
+    draw_lines(axes, place_steps(axes, along, vary[along]), _merged(result, along, places))
+    axes.set(ylabel=f"{cost_words(study.scenario.objective)}, mean over cells", ylim=(0, None))
+    axes.legend()
+    return axes
+
+
+def _layout(vary: Mapping[str, Steps]) -> tuple[str, list[str], list[dict[str, Sequence[float]]]]:
+    """The x axis, the other axes that have several steps, and every combination of those steps."""
+    along, *others = sorted(vary, key=lambda axis: len(vary[axis]) == 1)
+    others = [axis for axis in others if len(vary[axis]) > 1]
+    steps = itertools.product(*(vary[axis] for axis in others))
+    return along, others, [dict(zip(others, one, strict=True)) for one in steps]
 
 
 def _heeds(scheme: str, axis: str) -> bool:
@@ -146,25 +169,13 @@ def draw_lines(axes: Axes, positions: Sequence[float], lines: Sequence[Line]) ->
     for index, line in enumerate(lines):
         y, width = np.array(line.estimates, dtype=float)[order].T
         partial = np.array(line.partial or [False] * len(x))[order]
-        _draw_line(axes, x, y, width, partial, line.name, look(index))
-
-
-def _draw_line(
-    axes: Axes,
-    x: np.ndarray,
-    y: np.ndarray,
-    width: np.ndarray,
-    partial: np.ndarray,
-    name: str,
-    style: Look,
-) -> None:
-    colour, marker = style.color, style.marker
-    whole = ~partial & (np.arange(len(x)) % math.ceil(len(x) / _MOST_MARKERS) == 0)
-    axes.plot(x, y, color=colour, dashes=style.dashes, marker=marker, markevery=whole, label=name)
-    axes.plot(x[partial], y[partial], marker, color=colour, markerfacecolor="white", markersize=5)
-    axes.fill_between(x, y - width, y + width, color=colour, alpha=0.18, linewidth=0)
-    if np.isfinite(y).sum() == 1:  # a band needs two points
-        axes.errorbar(x, y, width, fmt="none", color=colour, capsize=3)
+        colour, marker, dashes = look(index)
+        whole = ~partial & (np.arange(len(x)) % math.ceil(len(x) / _MOST_MARKERS) == 0)
+        axes.plot(x, y, c=colour, dashes=dashes, marker=marker, markevery=whole, label=line.name)
+        axes.plot(x[partial], y[partial], marker, c=colour, markerfacecolor="white", markersize=5)
+        axes.fill_between(x, y - width, y + width, color=colour, alpha=0.18, linewidth=0)
+        if np.isfinite(y).sum() == 1:  # a band needs two points
+            axes.errorbar(x, y, width, fmt="none", color=colour, capsize=3)
 
 
 def add_legend(figure: Figure, hollow: bool = False) -> None:

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from dcbench.studies.study import Study
 from dcbench.studies.tasks import Outcome
 from dcfiles.errors import InputError
 from dcfiles.frames import Tabular
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Run = tuple[str, frozenset[tuple[str, float]]]
 """A scheme, and the settings that it heeds. Points that differ only in others share a run."""
@@ -60,6 +63,15 @@ class SweepResult(Tabular):
         """The same for what the scenario minimises: the largest cost, or the total."""
         summed = self.study.scenario.objective == "sum"
         return self._mean(scheme, "total_wedc" if summed else "wedc", settings)
+
+    def plot(self, ax: "Axes | None" = None, **held: float) -> "Axes":
+        """Draw each scheme's mean cost along the first varied key on ``ax``, or on new axes.
+
+        Every value of a further key gets its own line, unless it is held, as in ``kappa=50``.
+        """
+        from dcbench.studies.plotting import plot_sweep
+
+        return plot_sweep(self, ax, held)
 
     @functools.cached_property
     def rows(self) -> list[dict[str, Any]]:

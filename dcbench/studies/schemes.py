@@ -1,7 +1,5 @@
 """The schemes that a sweep compares: a solver each, on the scenario or on a variant of it."""
 
-import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 from dcbench.studies.keys import SOLVER_KNOBS, Settings, with_menus
@@ -14,16 +12,11 @@ _BOTH_CODECS = _DEVICE_CODEC | FOG_CODEC_KEYS
 _OPTIONAL = _BOTH_CODECS | {"ratio", *SOLVER_KNOBS}
 
 
-def _as_given(scenario: Scenario, settings: Settings) -> Scenario:
-    return scenario
-
-
-def _without_compression(scenario: Scenario, settings: Settings) -> Scenario:
-    return scenario.without_compression()
-
-
-def _at_fixed_ratio(scenario: Scenario, settings: Settings) -> Scenario:
-    return with_menus(scenario, "user_codec", functools.partial(_pinned, settings.get("ratio")))
+def as_seen_by(scheme: str, scenario: Scenario, settings: Settings) -> Scenario:
+    """The variant of ``scenario`` that a baseline solves. Any other scheme takes it as it is."""
+    if scheme == "fixed-ratio":
+        return with_menus(scenario, "user_codec", lambda menu: _pinned(settings.get("ratio"), menu))
+    return scenario.without_compression() if scheme == "no-compression" else scenario
 
 
 def _pinned(ratio: float | None, menu: tuple[Gamma, ...]) -> tuple[Gamma, ...]:
@@ -48,7 +41,6 @@ class Scheme(NamedTuple):
     """The size of one task, in users: about a second's work."""
     heeds: frozenset[str] = frozenset()
     """Those of the codecs' and solvers' keys that can change its result."""
-    variant: Callable[[Scenario, Settings], Scenario] = _as_given
     on_levels: bool = False
     """Whether it can plan on measured levels."""
 
@@ -74,10 +66,8 @@ def _of_solver(name: str) -> Scheme:
 
 SCHEMES = {name: _of_solver(name) for name in SOLVER_DESCRIPTIONS}
 _ON_CURVES = SCHEMES["jcora"]._replace(on_levels=False)
-SCHEMES["no-compression"] = _ON_CURVES._replace(heeds=frozenset(), variant=_without_compression)
-SCHEMES["fixed-ratio"] = _ON_CURVES._replace(
-    heeds=_DEVICE_CODEC | {"ratio"}, variant=_at_fixed_ratio
-)
+SCHEMES["no-compression"] = _ON_CURVES._replace(heeds=frozenset())
+SCHEMES["fixed-ratio"] = _ON_CURVES._replace(heeds=_DEVICE_CODEC | {"ratio"})
 _OWN = Scheme(solver=None, users_at_once=500, heeds=_BOTH_CODECS, on_levels=True)
 
 

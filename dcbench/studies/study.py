@@ -60,7 +60,7 @@ class Study(Record):
     """Names, functions of your own or ``module:function``. By default ``local``,
     ``no-compression`` and ``jcora``, and any that a varied key needs."""
     realizations: Annotated[int, Field(ge=1)] = 100
-    """The number of random cells. A scenario that lists its users is one cell."""
+    """The number of random cells. Listed users with no fading or shadowing are one cell."""
     seed: Annotated[int, Field(ge=0)] | None = None
     """By default the scenario's own."""
     measured_levels: bool = False
@@ -113,7 +113,7 @@ class Study(Record):
     @property
     def cells(self) -> int:
         """How many cells each point of the grid is solved on."""
-        return 1 if self.scenario.users else self.realizations
+        return 1 if self.scenario.users and not self.scenario.channel.varies else self.realizations
 
     @property
     def compared(self) -> tuple[str, ...]:

@@ -1,22 +1,28 @@
 """The unit of work: one scheme on a run of cells at one point of the grid."""
 
+import base64
+import io
 import math
 import warnings
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from pydantic import Field
 
 import jcora
 from dcbench.studies.functions import Portable
 from dcbench.studies.keys import SOLVER_KNOBS, applied, with_menus
-from dcbench.studies.labels import cell_words
 from dcbench.studies.own_plans import gaps_percent, own_plans
-from dcbench.studies.schemes import scheme_of
+from dcbench.studies.schemes import as_seen_by, scheme_of
+from dcbench.studies.wording import cell_words
 from dcbench.version import __version__
 from dcfiles.errors import Error, Notice
 from dcfiles.records import Record
 from jcora import Gamma, Plan, Scenario, User, UserPlan
+
+LABELS = "labels"
+"""The scheme of a task that keeps the whole optimum of each cell."""
 
 
 class Own(NamedTuple):
@@ -39,14 +45,15 @@ class Task(NamedTuple):
     """The work that it is, where a full task is 1."""
     own: Own | None = None
     version: str = __version__
+    gains: tuple[tuple[float, ...], ...] = ()
+    """For labels of frames that follow each other, each user's gain in each."""
 
     def scenarios(self) -> list[Scenario]:
         """The cells, as the scheme sees them."""
-        variant = scheme_of(self.scheme).variant
         cells = (applied(self.scenario, self.settings, i, self.measured_levels) for i in self.cells)
         if self.own and not self.own.recompression:  # so that solve() takes jcora, as for the study
             return [with_menus(cell, "fog_codec", lambda _: ()) for cell in cells]
-        return [variant(cell, self.settings) for cell in cells]
+        return [as_seen_by(self.scheme, cell, self.settings) for cell in cells]
 
 
 class Outcome(NamedTuple):
@@ -71,6 +78,8 @@ class Part(Record):
     notices: tuple[str, ...] = ()
     violations: dict[int, tuple[str, ...]] = Field(default_factory=dict)
     """The constraints that a user's own plan breaks, by the number of its cell."""
+    labels: bytes = b""
+    """The arrays of labels, as a NumPy archive in base64."""
 
 
 def run_task(task: Task) -> Part:
@@ -80,6 +89,8 @@ def run_task(task: Task) -> Part:
             f"A worker has dcbench {__version__}, and the sweep was started with {task.version}. "
             "Install one version everywhere."
         )
+    if task.scheme == LABELS:
+        return _labelled(task)
     scenarios = task.scenarios()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", Notice)
@@ -93,6 +104,20 @@ def run_task(task: Task) -> Part:
             if plan and plan.violations
         },
     )
+
+
+def _labelled(task: Task) -> Part:
+    cells = [task.scenario.realization(index) for index in task.cells]
+    if task.gains:  # only the tasks are those of the cells
+        arrays: dict[str, Any] = {
+            "channel_gain": task.gains,
+            "cycles": [[u.cycles for u in one.cell()] for one in cells],
+        }
+        found = jcora.label(task.scenario, measured_levels=task.measured_levels, **arrays)
+    else:
+        found = jcora.label(cells, measured_levels=task.measured_levels)
+    np.savez(file := io.BytesIO(), **found)  # type: ignore[arg-type]
+    return Part(outcomes=(None,) * len(cells), labels=base64.b64encode(file.getvalue()))
 
 
 def _plans(

@@ -6,16 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from dcbench.reports.formats.latex import latex_table
-from dcbench.reports.formats.markdown import markdown_table
-from dcbench.reports.style import save_figure
-from dcbench.reports.writing import figure_formats
+from dcbench.presenting.formats.latex import latex_table
+from dcbench.presenting.formats.markdown import markdown_table
+from dcbench.presenting.writing import figure_formats
 from dcbench.studies.plotting import sweep_figure
 from dcbench.studies.result import SweepResult
 from dcbench.studies.tables import sweep_grid
 from dcfiles.atomic import StrPath, write_atomic
 from dcfiles.errors import InputError, unknown
 from dcfiles.escaping import printable, to_cell
+from dcfiles.figures import save_figure
 from jcora import save
 
 SWEEP_FORMAT = "dcbench.sweep/1"

@@ -32,7 +32,7 @@ class CalmSearch:
 
     def seek(self, within_s: float) -> None:
         """Return on a calm core; or, after about ``within_s``, wherever the search has come to."""
-        within_s = min(within_s, _LONGEST_WAIT_S) if self._gauge.calm_load else 0.0
+        within_s = min(within_s, _LONGEST_WAIT_S) if self._gauge.scale.calm_load else 0.0
         until = timer.now() + within_s
         for look in range(len(self._cpus) + math.ceil(within_s / _READINGS_PER_CORE / _READING_S)):
             if look >= len(self._cpus) and timer.now() >= until:
@@ -49,7 +49,8 @@ class CalmSearch:
     def _turns_calm(self) -> bool:
         in_a_row = 0
         for _ in range(_READINGS_PER_CORE):
-            in_a_row = in_a_row + 1 if self._gauge.read().load <= self._gauge.calm_load else 0
+            is_calm = self._gauge.read().load <= self._gauge.scale.calm_load
+            in_a_row = in_a_row + 1 if is_calm else 0
             if in_a_row == _CALM_IN_A_ROW:
                 return True
         return False

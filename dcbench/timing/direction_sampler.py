@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
-import statistics
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from dcbench.timing.codecs.features import Stream
-from dcbench.timing.floor import Floor
+from dcbench.codecs.features import Stream
 from dcbench.timing.gauge import Gauge
-from dcbench.timing.passes import LONG_CALL_S, Pass, chunk_size, group_size, repeats_for
+from dcbench.timing.passes import Pass, chunk_size, group_size, repeats_for
+from dcbench.timing.timings import Timings
 
 _COMPARE_EVERY = 3
-_FEW_COMPARISONS, _COMPARISONS, _MOST_COMPARISONS = 6, 10, 30
-_SAME_WORK, _FAR_OFF = 1.04, 1.5
+_FEW_COMPARISONS, _MOST_COMPARISONS = 5, 10
+_SAME_WORK = 1.04
 _CUTS = 1.01  # what the cuts add to a round in pieces
-_MOST_UNREAD = 2
 _LARGEST_PIECE = 0.8  # of the whole; beyond it, pieces gain nothing
 
 
-@dataclasses.dataclass(frozen=True)
-class Round:
+class Round(NamedTuple):
     """What one direction is to do in one round."""
 
     function: Callable[[Any], Any]
@@ -40,9 +37,9 @@ class Round:
 class DirectionSampler:
     """Whole calls are the truth. A stream stands in for them while its bytes and work are equal."""
 
-    whole: Floor = dataclasses.field(default_factory=Floor)
+    whole: Timings = dataclasses.field(default_factory=Timings)
     group: int = 1
-    streamed: Floor = dataclasses.field(default_factory=Floor)
+    streamed: Timings = dataclasses.field(default_factory=Timings)
     chunk_bytes: int = 0
     """0 for no stream."""
     stream_over_whole: list[float] = dataclasses.field(default_factory=list)
@@ -50,19 +47,18 @@ class DirectionSampler:
     checksum: int = 0
     """Of the whole call's output."""
     only_warm_up: bool = True
-    unread_in_a_row: int = 0
-    """Long calls during which the gauge could not be read, as with a codec in pure Python."""
 
     def state(self) -> dict[str, Any]:
         """A copy that is fit for JSON."""
-        floors = {"whole": self.whole.state(), "streamed": self.streamed.state()}
-        return {**vars(self), **floors, "stream_over_whole": self.stream_over_whole[:]}
+        both = {"whole": self.whole.state(), "streamed": self.streamed.state()}
+        return {**vars(self), **both, "stream_over_whole": self.stream_over_whole[:]}
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> DirectionSampler:
         """The inverse of :meth:`state`."""
-        floors = {name: Floor.from_state(state[name]) for name in ("whole", "streamed")}
-        return cls(**{**state, **floors})
+        both = {name: Timings.from_state(state[name]) for name in ("whole", "streamed")}
+        known = {one.name: state[one.name] for one in dataclasses.fields(cls)}
+        return cls(**{**known, **both})
 
     @property
     def is_streamed(self) -> bool:
@@ -70,7 +66,7 @@ class DirectionSampler:
         return bool(self.chunk_bytes and self.streamed.rounds_s)
 
     @property
-    def floor(self) -> Floor:
+    def timings(self) -> Timings:
         """The one that gives the estimate."""
         return self.streamed if self.is_streamed else self.whole
 
@@ -78,12 +74,11 @@ class DirectionSampler:
         self, gauge: Gauge, function: Callable[[Any], Any], messages: Sequence[Any]
     ) -> Iterator[Any]:
         """A pass that stands for a round only until there is one."""
-        self.group = group_size(len(messages), self.whole.rounds_s[0] if self.whole.pieces else 1e9)
+        self.group = group_size(len(messages), self.whole.rounds_s[0] if self.whole.kept else 1e9)
         timed = Pass(gauge)
         yield from timed.calls(function, messages, self.group, 1)
-        floor = Floor()
-        floor.add(timed.samples)
-        self.whole = floor
+        self.whole = Timings()
+        self.whole.add(timed.samples)
 
     def plan_stream(self, size: int, output: bytes) -> None:
         """Try a stream from now on. The whole call takes ``size`` bytes and gives ``output``."""
@@ -97,34 +92,25 @@ class DirectionSampler:
             if output is not None:
                 yield output
                 return
-        floor, group, messages = self.whole, self.group, work.messages
+        timings, group, messages = self.whole, self.group, work.messages
         if self.only_warm_up:
-            pass_s = floor.rounds_s[0]
-            floor = Floor(repeats=repeats_for(work.size, pass_s))
+            pass_s = timings.rounds_s[0]
+            timings = Timings(repeats=repeats_for(work.size, pass_s))
             group = group_size(len(messages), pass_s)
         timed = self._rehearsed(gauge, work)
-        if len(messages) == 1 and self._is_long(gauge):
-            yield timed.long_call(work.function, messages[0], self.whole.best_s)
-            self.unread_in_a_row = 0 if timed.samples[0].loads_during else self.unread_in_a_row + 1
-        else:
-            yield from timed.calls(work.function, messages, group, floor.repeats)
-        floor.add(timed.samples, work.sought)
-        self.whole, self.group, self.only_warm_up = floor, group, False
+        yield from timed.calls(work.function, messages, group, timings.repeats)
+        timings.add(timed.samples, work.sought)
+        self.whole, self.group, self.only_warm_up = timings, group, False
 
     def _rehearsed(self, gauge: Gauge, work: Round) -> Pass:
-        work.rehearse(self.floor.best_s)
+        work.rehearse(self.timings.best_s)
         return Pass(gauge)
-
-    def _is_long(self, gauge: Gauge) -> bool:
-        can_read = gauge.reads_during_calls and self.unread_in_a_row < _MOST_UNREAD
-        is_long = bool(self.whole.long_calls.rounds) or self.whole.best_s >= LONG_CALL_S
-        return can_read and is_long
 
     def _stream(self, gauge: Gauge, work: Round) -> bytes | None:
         """A round in pieces; or ``None``, and no more of them, if they are unlike the call."""
         rounds, ratios = len(self.streamed.rounds_s), self.stream_over_whole
         whole = None
-        if rounds % _COMPARE_EVERY == _COMPARE_EVERY - 1 and _is_undecided(ratios):
+        if rounds % _COMPARE_EVERY == _COMPARE_EVERY - 1 and len(ratios) < _MOST_COMPARISONS:
             whole = self._rehearsed(gauge, work)
             list(whole.calls(work.function, work.messages, 1, 1))
         timed = self._rehearsed(gauge, work)
@@ -138,25 +124,13 @@ class DirectionSampler:
         is_same = output is not None and zlib.crc32(output) == self.checksum
         is_cut = rounds > 0 or max(cycles, default=0) < _LARGEST_PIECE * sum(cycles)
         if not is_same or not is_cut or _differs(ratios):
-            self.chunk_bytes, self.streamed = 0, Floor()
+            self.chunk_bytes, self.streamed = 0, Timings()
             return None
         self.streamed.add(timed.samples, work.sought)
         return output
 
 
-def _is_undecided(ratios: Sequence[float]) -> bool:
-    if len(ratios) < _COMPARISONS:
-        return True
-    is_same = 1 / _SAME_WORK <= statistics.median(ratios) <= _SAME_WORK
-    return not is_same and len(ratios) < _MOST_COMPARISONS
-
-
 def _differs(ratios: Sequence[float]) -> bool:
     """Whether the ratios lie to one side too regularly for noise: a sign test."""
-
-    def share_beyond(limit: float) -> float:
-        return max(sum(r > limit for r in ratios), sum(r < 1 / limit for r in ratios)) / len(ratios)
-
-    if len(ratios) >= _FEW_COMPARISONS:
-        return share_beyond(_SAME_WORK) >= (0.8 if len(ratios) <= _COMPARISONS else 0.65)
-    return len(ratios) >= 3 and share_beyond(_FAR_OFF) == 1
+    one_sided = max(sum(r > _SAME_WORK for r in ratios), sum(r < 1 / _SAME_WORK for r in ratios))
+    return one_sided >= max(_FEW_COMPARISONS, 0.8 * len(ratios))

@@ -8,11 +8,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from dcbench.codecs.setting import Calls
 from dcbench.timing import timer
-from dcbench.timing.codecs.binding import Calls, bind
 from dcbench.timing.jobs import Goal, Job
 from dcbench.timing.series_sampler import seeded_sample
-from dcbench.workloads.kinds import get_kind
 
 LARGE_BYTES = 1_000_000
 """From this size on, a trial costs little beside the warm-up."""
@@ -48,7 +47,7 @@ def _of_bytes(job: Job, messages: Sequence[bytes], some: Sequence[bytes]) -> For
     seconds = 0.0
     for level in job.levels:
         with contextlib.suppress(Exception):  # the warm-up will report it
-            calls = bind(job.codec, level, reuse=len(messages) > 1)
+            calls = job.setting.at(level).calls(reuse=len(messages) > 1)
             call_s = min(_round_trips_s(calls, [some[0][:_TINY_BYTES]]) for _ in range(2))
             bytes_s = max(_round_trips_s(calls, some) - len(some) * call_s, 0)
             seconds += len(messages) * call_s + bytes_s * size / max(sum(map(len, some)), 1)
@@ -57,13 +56,13 @@ def _of_bytes(job: Job, messages: Sequence[bytes], some: Sequence[bytes]) -> For
 
 def _of_others(job: Job, messages: Sequence[Any], one: Any) -> Forecast:
     """From one message at the middle level."""
-    kind = get_kind(job.codec.kind)
+    kind = job.kind
     scale = len(job.levels) * sum(map(kind.size, messages)) / kind.size(one)
     with contextlib.suppress(Exception):  # likewise
-        calls = bind(job.codec, job.levels[len(job.levels) // 2])
+        calls = job.setting.at(job.levels[len(job.levels) // 2]).calls()
         round_s = min(_round_trips_s(calls, [one]) for _ in range(2))
         scoring_s = 0.0
-        if job.codec.lossy and (score := kind.score):  # the first score pays for its imports
+        if job.setting.codec.lossy and (score := kind.score):  # the first pays for its imports
             tries = (timer.time_piece(lambda it: score(it, it), [one]) for _ in range(2))
             scoring_s = min(piece.seconds for piece in tries)
         return Forecast(round_s=scale * round_s, scoring_s=scale * scoring_s)
@@ -74,7 +73,7 @@ def forecast(job: Job, messages: Sequence[Any]) -> Forecast:
     """Good to within a factor of about two."""
     count = min(_TRIAL_MESSAGES, math.ceil(len(messages) * _TRIAL_SHARE))
     some = [messages[at] for at in seeded_sample(len(messages), count, 0)]
-    if get_kind(job.codec.kind).is_raw:
+    if job.kind.is_raw:
         return _of_bytes(job, messages, some)
     return _of_others(job, messages, some[0])
 

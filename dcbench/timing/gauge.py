@@ -8,28 +8,24 @@ shows as a sharp peak at the low end of the readings.
 from __future__ import annotations
 
 import collections
-import contextlib
 import math
 import statistics
-import threading
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from dcbench.timing import timer
-from dcbench.timing.cpu.baseline import Baseline, load_baseline, save_baseline
+from dcbench.timing.cpu.baseline import Baseline, add_to_baseline, load_baseline
 from dcbench.timing.cpu.calibration import full_width_timer
 from dcbench.timing.cpu.core import Core
-from dcbench.timing.cpu.machine import is_virtual
-from dcbench.timing.floor import Scale
-from dcbench.timing.running_clock import RunningClock
+from dcbench.timing.stretches import quantile, stated_clock
 
 _BINS_PER_E = 200  # half a percent each
 _PEAK_BINS, _AROUND_BINS = 3, 12
 _LEAST_IN_PEAK = 6
 _CALM_WITHIN = 1.03
 _FALSE_PEAK = 1.15  # times the calm load that is known
-_REVIEW_EVERY_S = 0.02
+_REVIEW_EVERY_S, _SPELL_S = 0.02, 0.05
 _SPELLS_PER_COUNT = 5  # counting takes a millisecond
 _LOWEST_CLOCK = 0.9  # of the usual one; a lower reading was more likely interrupted
 _UNKNOWN_LOAD = 1e30
@@ -43,6 +39,18 @@ class Reading(NamedTuple):
     """1 where the clock cannot be read, so that cycles are seconds."""
     load: float
     """The cycles that the fixed work took."""
+
+
+class Scale(NamedTuple):
+    """What the gauge has concluded, as far as estimates need it."""
+
+    hz: float
+    calm_load: float
+    """The highest load that counts as calm; 0 while no calm has been seen."""
+    stays_calm: bool = True
+    """Whether the core is often calm for a whole spell of 50 ms."""
+    stamp_cycles: float = 0.0
+    """What the stopwatch adds to each call."""
 
 
 def _checksum_seconds() -> float:
@@ -63,20 +71,16 @@ class Gauge:
         """``known_calm_load`` is from an earlier part of the run, if it was resumed."""
         self._conditions = core.conditions
         known = load_baseline(core.conditions) if core.conditions else Baseline()
-        self._known_calm_load = known_calm_load or known.calm_load
-        self.clock = RunningClock(known, is_shared=bool(core.conditions) and is_virtual())
-        self._calibrator, self._counter = core.calibrator, core.counter
-        self._work = fixed_work()
-        self.reads_during_calls = core.cpu is not None and timer.has_thread_clock()
-        """It takes a second thread on the same core, whose time the stopwatch can leave out."""
+        self._known = Baseline(known.hz, known_calm_load or known.calm_load)
+        self._calibrator, self._counter, self._work = core.calibrator, core.counter, fixed_work()
         self._loads: collections.Counter[int] = collections.Counter()
-        self._review_at = -math.inf
+        self._usual_hz = 0.0
+        self._spell: list[Reading] = []
+        self._spells: list[Reading] = []
         self._counted_hz: list[float] = []
-        self._empty_call_cycles = math.inf
-        self.stamp_cycles = math.inf
-        """What the stopwatch adds to each call."""
-        self.calm_load = 0.0
-        """The highest load that counts as calm; 0 while no calm has been seen."""
+        self._review_at = self._spell_end = -math.inf
+        self._summed_up = 0
+        self._stamp_cycles = self._empty_call_cycles = math.inf
         for _ in range(50):
             self.read()
         self.review()
@@ -84,72 +88,55 @@ class Gauge:
     def read(self) -> Reading:
         """Look at the core, for about 40 µs."""
         hz = self._calibrator() if self._calibrator else 1.0
-        load = self._work() * hz
-        least_hz = _LOWEST_CLOCK * self.clock.usual_hz
+        load, least_hz = self._work() * hz, _LOWEST_CLOCK * self._usual_hz
         if hz >= least_hz:
             self._loads[round(_BINS_PER_E * math.log(load))] += 1
         else:
             load = _UNKNOWN_LOAD
-        self.clock.add(hz)
-        return Reading(hz=max(hz, least_hz), load=load)
-
-    @contextlib.contextmanager
-    def readings(self, every_s: float) -> Iterator[list[Reading]]:
-        """A list that fills while the block runs, if the block lets other threads run."""
-        found: list[Reading] = []
-        stop = threading.Event()
-
-        def read_on() -> None:
-            while not stop.wait(every_s):
-                found.append(self.read())
-
-        thread = threading.Thread(target=read_on, name="dcbench gauge", daemon=True)
-        try:
-            with contextlib.suppress(RuntimeError):  # no more threads may be started
-                thread.start()
-            yield found
-        finally:
-            stop.set()
-            if thread.is_alive():
-                thread.join()
+        self._spell.append(Reading(hz, load))
+        return Reading(max(hz, least_hz), load)
 
     def review(self) -> None:
-        """Bring the conclusions up to date. Call it between rounds."""
+        """Bring ``clock`` and ``scale`` up to date. Call it between rounds."""
         if timer.now() < self._review_at:
             return
         self._review_at = timer.now() + _REVIEW_EVERY_S
-        clock = self.clock
-        if clock.review() and self._counter and len(clock.spells_hz) % _SPELLS_PER_COUNT == 1:
-            self._counted_hz.append(self._counter())
-        self.stamp_cycles = min(self.stamp_cycles, timer.stamp_seconds() * clock.usual_hz)
-        empty_call_s = timer.time_piece(bytes.lower, [b"few bytes"] * 64).seconds / 64
-        empty_call = max(empty_call_s * clock.usual_hz, self.stamp_cycles)
-        self._empty_call_cycles = min(self._empty_call_cycles, empty_call)
-        found, known = _CALM_WITHIN * _lowest_peak(self._loads), self._known_calm_load
+        if self._spell and timer.now() >= self._spell_end:
+            self._end_spell()
+        stamp, empty_call = timer.stamp_seconds(), timer.time_piece(bytes.lower, [b"a few"] * 64)
+        self._stamp_cycles = min(self._stamp_cycles, stamp * self._usual_hz)
+        self._empty_call_cycles = min(
+            self._empty_call_cycles, empty_call.seconds / 64 * self._usual_hz
+        )
+        found, known = _CALM_WITHIN * _lowest_peak(self._loads), self._known.calm_load
         # A neighbour that runs one tight loop gives a sharp peak too.
-        self.calm_load = known if known and not 0 < found <= _FALSE_PEAK * known else found
+        calm = known if known and not 0 < found <= _FALSE_PEAK * known else found
+        self.scale = Scale(self.clock.hz, calm, self._lasting_load <= calm, self._stamp_cycles)
+
+    def _end_spell(self) -> None:
+        """A spell counts with its median clock, and with the load that most of it stayed within."""
+        clocks, loads = zip(*self._spell)
+        self._usual_hz = statistics.median(clocks)
+        self._spells.append(Reading(self._usual_hz, quantile(loads, 0.7)))
+        self._spell, self._spell_end = [], timer.now() + _SPELL_S
+        if self._counter and len(self._spells) % _SPELLS_PER_COUNT == 1:
+            self._counted_hz.append(self._counter())
+        if len(self._spells) > 1.02 * self._summed_up:  # or a long run would take quadratic time
+            self._summed_up = len(self._spells)
+            clocks, loads = zip(*self._spells)
+            self.clock = stated_clock(clocks, self._known.hz)
+            self._lasting_load = quantile(loads, 0.25)
 
     def remember(self) -> None:
-        """Leave the top clock and the calm load for later runs, if this one saw both."""
-        is_own = 0 < _CALM_WITHIN * _lowest_peak(self._loads) <= self.calm_load
-        if self._conditions and is_own and self.clock.has_reached_top():
-            save_baseline(Baseline(*self.clock.top(), self.calm_load), self._conditions)
-
-    @property
-    def scale(self) -> Scale:
-        """What estimates need."""
-        hz = self.clock.hz
-        return Scale(
-            hz=hz,
-            calm_load=self.calm_load,
-            stamp_cycles=self.stamp_cycles,
-            most_speedup=max(hz / self.clock.mean_hz, 1),
-        )
+        """Leave this run's own clock and calm load for later runs."""
+        if self._conditions:
+            own = Baseline(self.clock.own_hz, _CALM_WITHIN * _lowest_peak(self._loads))
+            add_to_baseline(own, self._conditions)
 
     @property
     def python_call_s(self) -> float:
         """What it costs Python to call a C function that makes a few bytes."""
-        return (self._empty_call_cycles - self.stamp_cycles) / self.clock.hz
+        return max(self._empty_call_cycles - self._stamp_cycles, 0) / self.clock.hz
 
     @property
     def clock_hz(self) -> float | None:

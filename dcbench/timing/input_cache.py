@@ -7,7 +7,6 @@ from typing import Any
 
 from dcbench.timing import timer
 from dcbench.timing.jobs import Job
-from dcbench.workloads.kinds import get_kind
 
 KEPT_BYTES = 32_000_000
 _BYTES_PER_MESSAGE = 50  # Python's own
@@ -33,7 +32,7 @@ class InputCache:
             self._last.clear()
             began = timer.now()
             messages = job.load()
-            size = sum(map(get_kind(job.codec.kind).footprint, messages))
+            size = sum(map(job.kind.footprint, messages))
             size += _BYTES_PER_MESSAGE * len(messages)
             if size <= self._room:
                 self._kept[job.load], self._room = (messages, size), self._room - size

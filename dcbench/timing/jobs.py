@@ -6,7 +6,9 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from dcbench.timing.codecs.protocol import Codec, Level
+from dcbench.codecs.features import Level
+from dcbench.codecs.setting import Setting
+from dcbench.workloads.kinds import InputKind, get_kind
 
 MAX_ROUNDS = 100_000
 DEFAULT_PRECISION_PERCENT = 1.0
@@ -18,7 +20,7 @@ DEFAULT_TOTAL_S = 120.0
 class Job:
     """One series to time."""
 
-    codec: Codec
+    setting: Setting
     levels: Sequence[Level]
     load: Callable[[], Sequence[Any]]
     """Gives the messages, of which a whole file is one. Jobs with an equal ``load`` share them."""
@@ -26,10 +28,13 @@ class Job:
     """The bytes of all the messages."""
     label: str
     """How warnings and progress call it."""
-    most_messages: int | None = None
-    """Time a seeded sample of no more than this many. The budget may make it smaller still."""
     kept_messages: int = 500
     """The results keep the sizes and times of a seeded sample of this many."""
+
+    @property
+    def kind(self) -> InputKind:
+        """What its messages are."""
+        return get_kind(self.setting.codec.kind)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,15 +7,14 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from dcbench.codecs.features import Level
+from dcbench.codecs.setting import Calls, Setting
 from dcbench.timing import timer
-from dcbench.timing.codecs.binding import Calls, bind, compress_stream, decompress_stream
-from dcbench.timing.codecs.protocol import Codec, Level
 from dcbench.timing.direction_sampler import DirectionSampler, Round
 from dcbench.timing.gauge import Gauge
 from dcbench.timing.rehearsal import Rehearsal
 from dcbench.workloads.kinds import get_kind
 
-_ROUNDS_TO_JUDGE = 10  # with fewer, a narrow interval is too often luck
 _COLD_BELOW_S = 50 * timer.MIN_BATCH_S
 """A first pass shorter than this is too cold to size the pieces by."""
 
@@ -47,28 +46,14 @@ class LevelSampler:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> LevelSampler:
         """The inverse of :meth:`state`."""
-        both = {
-            name: DirectionSampler.from_state(state[name]) for name in ("compress", "decompress")
-        }
+        both = {way: DirectionSampler.from_state(state[way]) for way in ("compress", "decompress")}
         return cls(**{**state, **both})
 
-    def ci95(self, calm_load: float) -> float | None:
-        """The wider of its two relative intervals, at a given clock."""
-        first, second = self.compress.floor.ci95(calm_load), self.decompress.floor.ci95(calm_load)
-        return None if first is None or second is None else max(first, second)
-
-    def has_settled(self, calm_load: float, precision: float) -> bool:
-        """Whether both floors have been seen again and again, to within ``precision``."""
-        return all(
-            len(floor.rounds_s) >= _ROUNDS_TO_JUDGE and (floor.ci95(calm_load) or 0) <= precision
-            for floor in (self.compress.floor, self.decompress.floor)
-        )
-
-    def warm_up(self, codec: Codec, messages: Sequence[Any], gauge: Gauge, hurry: bool) -> None:
+    def warm_up(self, setting: Setting, messages: Sequence[Any], gauge: Gauge, hurry: bool) -> None:
         """Find the sizes and the quality, and how to cut the calls."""
-        self._warm_up(codec, messages, gauge, score=codec.lossy)
+        self._warm_up(setting, messages, gauge, score=setting.is_scored)
         if self.round_s < _COLD_BELOW_S and not hurry:
-            self._warm_up(codec, messages, gauge, score=False)
+            self._warm_up(setting, messages, gauge, score=False)
 
     @property
     def seeks_calm(self) -> bool:
@@ -76,40 +61,41 @@ class LevelSampler:
         return self.rounds % 2 == 1
 
     def sample(
-        self, codec: Codec, messages: Sequence[Any], size: int, gauge: Gauge, rehearsal: Rehearsal
+        self, setting: Setting, messages: Sequence[Any], gauge: Gauge, rehearsal: Rehearsal
     ) -> None:
-        """One round on ``messages``, which come to ``size`` bytes."""
-        began, level = timer.now(), self.level
-        calls = _ready_calls(codec, level, messages)
+        """One round."""
+        began, setting = timer.now(), setting.at(self.level)
+        calls = _ready_calls(setting, messages)
         there = Round(
             function=calls.compress,
-            start_stream=lambda: compress_stream(codec, level, size),
+            start_stream=lambda: setting.compress_stream(rehearsal.size),
             messages=messages,
-            size=size,
+            size=rehearsal.size,
             rehearse=lambda pass_s: rehearsal.compress(calls.compress, pass_s),
             sought=self.seeks_calm,
         )
-        back = dataclasses.replace(
-            there,
+        back = there._replace(
             function=calls.decompress,
-            start_stream=lambda: decompress_stream(codec, level),
+            start_stream=setting.decompress_stream,
             messages=self._keep_sizes(self.compress.sample(gauge, there)),
             rehearse=rehearsal.decompress,
         )
         decoded = self.decompress.sample(gauge, back)
-        came_back = get_kind(codec.kind).came_back
         for at, one in enumerate(decoded):
-            _check(came_back(messages[at], one, codec.lossy))
+            _check(setting.came_back(messages[at], one))
         self.rounds += 1
         self.round_s = timer.now() - began
 
-    def _warm_up(self, codec: Codec, messages: Sequence[Any], gauge: Gauge, score: bool) -> None:
-        kind, calls = get_kind(codec.kind), _ready_calls(codec, self.level, messages)
+    def _warm_up(
+        self, setting: Setting, messages: Sequence[Any], gauge: Gauge, score: bool
+    ) -> None:
+        codec, setting = setting.codec, setting.at(self.level)
+        kind, calls = get_kind(codec.kind), _ready_calls(setting, messages)
         compressed = self._keep_sizes(self.compress.warm_up(gauge, calls.compress, messages))
         for at, one in enumerate(self.decompress.warm_up(gauge, calls.decompress, compressed)):
-            _check(kind.came_back(messages[at], one, codec.lossy))
-            if score and kind.score:
-                quality = kind.score(messages[at], one)
+            _check(setting.came_back(messages[at], one))
+            if score:
+                quality = setting.score(messages[at], one)
                 self.ssim.append(quality.ssim)
                 self.psnr_db.append(quality.psnr_db)
         if len(messages) == 1 and kind.is_raw:
@@ -121,10 +107,8 @@ class LevelSampler:
 
     def _keep_sizes(self, outputs: Iterable[Any]) -> list[Any]:
         compressed = list(outputs)
-        if not all(isinstance(one, (bytes, bytearray, memoryview)) for one in compressed):
-            raise RoundTripError("compress gave no bytes")
-        sizes = [memoryview(one).nbytes for one in compressed]
-        if not any(sizes):
+        are_bytes = all(isinstance(one, (bytes, bytearray, memoryview)) for one in compressed)
+        if not (are_bytes and any(sizes := [memoryview(one).nbytes for one in compressed])):
             raise RoundTripError("compress gave no bytes")
         if self.output_bytes and not math.isclose(sum(sizes), sum(self.output_bytes), rel_tol=0.1):
             raise RoundTripError("its output's size depends on earlier calls, and must not")
@@ -132,9 +116,9 @@ class LevelSampler:
         return compressed
 
 
-def _ready_calls(codec: Codec, level: Level, messages: Sequence[Any]) -> Calls:
+def _ready_calls(setting: Setting, messages: Sequence[Any]) -> Calls:
     """For a set, contexts that are reused and have been used. They last for one round only."""
-    calls = bind(codec, level, reuse=len(messages) > 1)
+    calls, codec = setting.calls(reuse=len(messages) > 1), setting.codec
     if len(messages) > 1 and codec.features.compressor and get_kind(codec.kind).is_raw:
         calls.decompress(calls.compress(messages[-1][:100_000]))
     return calls

@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 import math
-import statistics
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+from dcbench.codecs.features import Stream
 from dcbench.timing import timer
-from dcbench.timing.codecs.features import Stream
-from dcbench.timing.floor import Sample
 from dcbench.timing.gauge import Gauge
 
 PIECE_S = 3 * timer.MIN_BATCH_S
 """Each cut costs the next piece about 7 µs, as the gauge and the stopwatch displace its work."""
-LONG_CALL_S = 0.03
-"""From this length on, the gauge is read during a call that cannot be cut."""
 
 _FEWEST_PIECES, _MOST_PIECES = 3, 500
-_READ_EVERY_S, _MOST_READINGS = 0.002, 60
 _LEAST_CHUNK_BYTES = 256
 _TINY_BYTES = 500
+
+
+class Sample(NamedTuple):
+    """One piece in one round."""
+
+    seconds: float
+    cycles: float
+    load: float
+    """The higher of the gauge's readings before and after it."""
+    stamps_ns: Sequence[int] = ()
+    waited: bool = False
 
 
 class Pass:
@@ -33,15 +39,8 @@ class Pass:
     def _time(self, function: Callable[[Any], Any], arguments: Sequence[Any]) -> list[Any]:
         piece = timer.time_piece(function, arguments)
         before, after = self._before, self._gauge.read()
-        self.samples.append(
-            Sample(
-                seconds=piece.seconds,
-                cycles=piece.seconds * max(before.hz, after.hz),
-                load=max(before.load, after.load),
-                stamps_ns=piece.stamps_ns,
-                waited=piece.waited,
-            )
-        )
+        cycles, load = piece.seconds * max(before.hz, after.hz), max(before.load, after.load)
+        self.samples.append(Sample(piece.seconds, cycles, load, piece.stamps_ns, piece.waited))
         self._before = after
         return piece.outputs
 
@@ -57,29 +56,6 @@ class Pass:
             return
         for start in range(0, len(messages), group):
             yield from self._time(function, messages[start : start + group])
-
-    def long_call(self, function: Callable[[Any], Any], data: Any, expected_s: float) -> Any:
-        """The output of one call, with the gauge read during it.
-
-        A call that waits, if only for the thread that reads, is charged for the readings too. Its
-        sample then has no ``loads_during``.
-        """
-        with self._gauge.readings(max(_READ_EVERY_S, expected_s / _MOST_READINGS)) as during:
-            piece = timer.time_piece(function, [data])
-        before, self._before = self._before, self._gauge.read()
-        readings = [before, *during, self._before]
-        loads = [reading.load for reading in readings]
-        self.samples.append(
-            Sample(
-                seconds=piece.seconds,
-                cycles=piece.seconds * statistics.median(reading.hz for reading in readings),
-                load=max(loads),
-                stamps_ns=piece.stamps_ns,
-                loads_during=loads if during and not piece.waited else (),
-                waited=piece.waited,
-            )
-        )
-        return piece.outputs[0]
 
     def stream(self, start: Callable[[], Stream | None], data: Any, chunk_bytes: int) -> bytes:
         """The output for ``data``, fed to a stream.

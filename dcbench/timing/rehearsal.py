@@ -8,73 +8,78 @@ the same code down other paths.
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from dcbench.codecs.setting import Setting
 from dcbench.timing import timer
-from dcbench.timing.codecs.binding import bind
-from dcbench.timing.codecs.protocol import Codec, Level
-from dcbench.workloads.kinds import get_kind
 
 _REHEARSAL_S, _MOST_PASSES = 0.0025, 8
 _LONGEST_PASS_S = 0.03  # the first milliseconds of a longer one hardly count
 _MOST_BYTES, _LEAST_BYTES = 256_000, 4_000
 
 
-class Rehearsal:
-    """For one turn of one series. Only bytes have a decoy."""
+def takes_decoy(setting: Setting, message: bytes) -> bool:
+    """A plug-in may refuse all but its own format, or keep something from one call for the next."""
+    decoy = bytes(message[:_LEAST_BYTES])[::-1]
+    try:
+        calls = setting.calls()
+        compressed = calls.compress(decoy)
+        restored = calls.decompress(compressed)
+        calls.compress(b"\0" + decoy)
+        return bool(calls.decompress(compressed) == restored)
+    except Exception:
+        return False
 
-    def __init__(
-        self, codec: Codec, messages: Sequence[Any], quickest: Level, quickest_s: float
-    ) -> None:
-        """The decoy for decompression is made at the ``quickest`` level, to cost little."""
-        self._codec, self._quickest, self._quickest_s = codec, quickest, quickest_s
-        self._messages = messages if get_kind(codec.kind).is_raw else ()
-        self.was_refused = False
-        """Whether the codec raised an error on the decoy, as one may that knows its format."""
+
+@dataclasses.dataclass
+class Rehearsal:
+    """For one turn of one series."""
+
+    quickest: Setting
+    """The level that makes the decoy for decompression, since it costs least."""
+    messages: Sequence[bytes]
+    """None of them, where there can be no decoy."""
+    size: int
+    """The bytes of the series' input."""
+    quickest_s: float
 
     def compress(self, function: Callable[[Any], Any], pass_s: float) -> None:
         """Before a pass of ``function`` that takes about ``pass_s``."""
         if pass_s < _LONGEST_PASS_S:
-            self._rehearse(function, self._decoy(pass_s), pass_s)
+            with contextlib.suppress(Exception):  # only a failure on the input counts
+                _rehearse(function, self._decoy(pass_s), pass_s)
 
     def decompress(self, pass_s: float) -> None:
         """Likewise. A decoder is the same at every level."""
         if pass_s < _LONGEST_PASS_S:
-            self._rehearse(*self._compressed_decoy, pass_s)
+            with contextlib.suppress(Exception):  # only a failure on the input counts
+                _rehearse(*self._compressed_decoy, pass_s)
 
     def _decoy(self, pass_s: float) -> list[bytes]:
         """As much of the input as takes one rehearsal's time, backwards."""
-        left = math.ceil(self._size * _REHEARSAL_S / max(pass_s, _REHEARSAL_S))
+        left = math.ceil(self.size * _REHEARSAL_S / max(pass_s, _REHEARSAL_S))
         left, decoy = min(max(left, _LEAST_BYTES), _MOST_BYTES), []
-        for message in reversed(self._messages):
+        for message in reversed(self.messages):
             decoy.append(bytes(message[:left])[::-1])
             if (left := left - len(message)) <= 0:
                 break
         return decoy
 
     @functools.cached_property
-    def _size(self) -> int:
-        return sum(map(len, self._messages))
-
-    @functools.cached_property
     def _compressed_decoy(self) -> tuple[Callable[[Any], Any], list[bytes]]:
-        try:
-            calls = bind(self._codec, self._quickest, reuse=len(self._messages) > 1)
-            return calls.decompress, list(map(calls.compress, self._decoy(self._quickest_s)))
-        except Exception:
-            self.was_refused = True
-            return self._codec.decompress, []
+        calls = self.quickest.calls(reuse=len(self.messages) > 1)
+        return calls.decompress, list(map(calls.compress, self._decoy(self.quickest_s)))
 
-    def _rehearse(self, function: Callable[[Any], Any], decoy: list[bytes], pass_s: float) -> None:
-        until = timer.now() + min(_REHEARSAL_S, _MOST_PASSES * pass_s)
-        try:
-            for message in itertools.islice(itertools.cycle(decoy), _MOST_PASSES * len(decoy)):
-                function(message)
-                if timer.now() >= until:
-                    break
-        except Exception:
-            self.was_refused = True
+
+def _rehearse(function: Callable[[Any], Any], decoy: list[bytes], pass_s: float) -> None:
+    until = timer.now() + min(_REHEARSAL_S, _MOST_PASSES * pass_s)
+    for message in itertools.islice(itertools.cycle(decoy), _MOST_PASSES * len(decoy)):
+        function(message)
+        if timer.now() >= until:
+            break

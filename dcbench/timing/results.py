@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 
-from dcbench.timing.codecs.protocol import Level
+from dcbench.codecs.protocol import Level
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,7 +20,7 @@ class PerMessage:
 
 @dataclasses.dataclass(frozen=True)
 class PointTiming:
-    """One level. Sizes and times are totals over the messages, and the times are floors."""
+    """One level. Sizes and times are totals over the messages, and the times are best cases."""
 
     level: Level
     output_bytes: int
@@ -72,10 +72,8 @@ class SeriesTiming:
 
     It cancels between the levels and series of one run, and in anything counted in cycles.
     """
-    common_ci95_percent: float
-    """The part that moves all the levels alike: the clock's, and most of the neighbours'."""
     calm: bool
-    """Whether every level was seen on a calm core. If not, some floors may be far too high."""
+    """Whether every level was seen on a calm core. If not, some times may be far too high."""
     call_overhead_s: float | None
     """For a set of messages, the least that Python itself adds to each call. It is included."""
     warnings: tuple[str, ...]

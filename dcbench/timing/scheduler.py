@@ -1,20 +1,20 @@
 """Series take turns, so that each one's rounds are spread over the whole run.
 
 A slow spell then cannot cover all of one series. Levels leave as they reach the goal, and the time
-goes to those that are still uncertain.
+goes to those that are still uncertain. Of a codec's inputs, those that can give a curve get it.
 """
 
 from __future__ import annotations
 
+import dataclasses
 import heapq
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from dcbench.timing import timer
 from dcbench.timing.budgeting import BudgetPlanner
 from dcbench.timing.calm_search import CalmSearch
-from dcbench.timing.codecs.protocol import Level
 from dcbench.timing.cpu.core import Core
 from dcbench.timing.gauge import Gauge
 from dcbench.timing.input_cache import InputCache
@@ -29,7 +29,6 @@ from dcfiles.progress import Progress, silent
 
 State = Mapping[str, Any]
 
-_CHECKPOINT_EVERY_S, _CHECKPOINT_SHARE = 2.0, 0.03
 _WORK_PER_RELOAD = 4
 _MOST_NEED = 4  # times the precision; a series that is further off has no greater claim
 _NAMED_JOBS = 12
@@ -47,7 +46,7 @@ class Scheduler:
         progress: Progress = silent,
         saved: Mapping[Job, State] | None = None,
     ) -> None:
-        """``saved`` has the states that an earlier try gave to its ``checkpoint``."""
+        """``saved`` has the states from an earlier try."""
         self._goal, self._progress = goal, progress
         self._began, self._budget_s = timer.now(), goal.total_s(len(jobs))
         self._deadline = self._began + self._budget_s
@@ -61,47 +60,20 @@ class Scheduler:
         self._all_visits = sum(len(job.levels) for job in jobs) * (1 + (goal.rounds or math.inf))
         self._label = f"Measuring {jobs[0].label if len(jobs) == 1 else f'{len(jobs):,} series'}"
 
-    def run(
-        self,
-        *,
-        finished: Callable[[Job, SeriesTiming], None] | None = None,
-        checkpoint: Callable[[Job, SeriesTiming, State], None] | None = None,
-    ) -> dict[Job, SeriesTiming]:
-        """Take every turn, then :meth:`finish`.
-
-        ``checkpoint`` is given each series after its first turn, every few seconds while it
-        changes, and if the run is interrupted.
-        """
-        seen: set[Job] = set()
-        unsaved: dict[Job, None] = {}
-        due = self._began + _CHECKPOINT_EVERY_S
-
-        def save(jobs: Iterable[Job]) -> float:
-            began = timer.now()
-            for job in list(jobs):
-                if checkpoint and (timing := self.result(job)):
-                    checkpoint(job, timing, self._samplers[job].state(self._gauge.calm_load))
-                unsaved.pop(job, None)
-            return timer.now() - began
-
-        try:
-            for job in self.turns():
-                unsaved[job] = None
-                if job not in seen:
-                    seen.add(job)
-                    self._deadline -= save([job])  # handing it over at the end takes as long
-                elif timer.now() >= due:
-                    took_s = save(unsaved)
-                    due = timer.now() + max(_CHECKPOINT_EVERY_S, took_s / _CHECKPOINT_SHARE)
-        except KeyboardInterrupt:
-            save(unsaved)
-            raise
-        return self.finish(finished)
+    def run(self) -> dict[Job, SeriesTiming]:
+        """Take every turn, then :meth:`finish`."""
+        for _ in self.turns():
+            pass
+        return self.finish()
 
     def turns(self) -> Iterator[Job]:
         """Work, and after each turn give the job that had it. Every job's first is its warm-up."""
         timer.settle_allocator()
         yield from self._warm_ups()
+        if not self._goal.precision_percent:
+            curved = {one.job.setting.name for one in self._samplers.values() if one.has_curve}
+            for job, sampler in self._samplers.items():
+                sampler.is_aside = job.setting.name in curved and not sampler.has_curve
         queue = [(0.0, at, sampler) for at, sampler in enumerate(self._samplers.values())]
         while queue:
             had, at, sampler = heapq.heappop(queue)
@@ -115,24 +87,24 @@ class Scheduler:
     def result(self, job: Job) -> SeriesTiming | None:
         """``job`` as it stands, or ``None`` if no level of it has run."""
         sampler = self._samplers[job]
-        return summarise(sampler, self._gauge) if sampler.levels else None
+        if not sampler.levels:
+            return None
+        timing = summarise(sampler, self._gauge)
+        notes = notes_on(sampler, timing, self._gauge.scale)
+        return dataclasses.replace(timing, warnings=tuple(note.text for note in notes))
 
-    def drop(self, job: Job, levels: Iterable[Level] | None = None) -> None:
-        """Spend no more on these levels of ``job``, or on any. Results keep what they had."""
-        self._samplers[job].drop(job.levels if levels is None else levels)
+    def state(self, job: Job) -> State:
+        """What a later try needs to go on with ``job``."""
+        return self._samplers[job].state(self._gauge.scale.calm_load)
 
-    def finish(
-        self, finished: Callable[[Job, SeriesTiming], None] | None = None
-    ) -> dict[Job, SeriesTiming]:
+    def finish(self) -> dict[Job, SeriesTiming]:
         """Every series that has a level, all at one clock. It gives the run's warnings."""
         done, notes = {}, {}
         for job, sampler in self._samplers.items():
             notes[sampler] = troubles(sampler)
             if timing := self.result(job):
                 done[job] = timing
-                notes[sampler] = notes_on(sampler, timing, self._gauge.calm_load)
-                if finished:
-                    finished(job, timing)
+                notes[sampler] = notes_on(sampler, timing, self._gauge.scale)
         self._search.go_home()
         self._gauge.remember()
         self._progress(self._label, 1, 1)
@@ -148,7 +120,6 @@ class Scheduler:
                 continue
             label = f"Measuring {sampler.job.label}" if len(samplers) <= _NAMED_JOBS else None
             self._report(label)
-            began = timer.now()
             if (messages := self._load(sampler)) is None:
                 continue
             if not sampler.total_messages:
@@ -158,7 +129,7 @@ class Scheduler:
                 sampler.warm_up_next(messages, self._gauge, hurry=timer.now() > self._deadline)
                 self._after_visit(label)
             del messages
-            planner.note_warm_up(sampler, timer.now() - began)
+            planner.announce()
             yield sampler.job
 
     def _load(self, sampler: SeriesSampler) -> Sequence[Any] | None:
@@ -179,7 +150,7 @@ class Scheduler:
     def _turn(self, sampler: SeriesSampler) -> bool:
         """A round of the levels that want one; more of them if the input is slow to load."""
         reload_s = self._inputs.reload_s(sampler.job) if len(self._samplers) > 1 else 0.0
-        levels = sampler.wanting(self._gauge.calm_load)
+        levels = list(sampler.wanting(self._gauge.scale))
         if not any(self._affordable(level, reload_s) for level in levels):
             return False
         messages = sampler.chosen(loaded) if (loaded := self._load(sampler)) else None
@@ -194,7 +165,7 @@ class Scheduler:
                         self._search.go_home()
                     sampler.run(level, messages, self._gauge, rehearsal)
                     self._after_visit()
-            levels = sampler.wanting(self._gauge.calm_load) if timer.now() < until else []
+            levels = list(sampler.wanting(self._gauge.scale)) if timer.now() < until else []
         return self._visits > visits
 
     def _charge(self, sampler: SeriesSampler, seconds: float) -> float:
@@ -203,12 +174,10 @@ class Scheduler:
         With fixed rounds, all advance together. Otherwise a series gets time in proportion to how
         far it is from the goal, and to the square root of its round's length.
         """
-        calm_load, goal = self._gauge.calm_load, self._goal
-        levels = sampler.wanting(calm_load)
+        levels, goal = sampler.wanting(self._gauge.scale), self._goal
         if goal.rounds or not levels:
             return seconds / max(sum(level.round_s for level in sampler.levels), 1e-9)
-        widest = max(level.ci95(calm_load) or 1.0 for level in levels)
-        need = min(max(widest / goal.precision, 1), _MOST_NEED)
+        need = min(max(max(levels.values()) / goal.precision, 1), _MOST_NEED)
         return seconds / need / math.sqrt(max(sum(level.round_s for level in levels), 1e-9))
 
     def _after_visit(self, label: str | None = None) -> None:

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import gc
 import random
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import statistics
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from dcbench.codecs.protocol import Level
 from dcbench.timing import timer
-from dcbench.timing.codecs.protocol import Level
-from dcbench.timing.gauge import Gauge
+from dcbench.timing.gauge import Gauge, Scale
 from dcbench.timing.jobs import MAX_ROUNDS, Goal, Job
 from dcbench.timing.level_sampler import LevelSampler
-from dcbench.timing.rehearsal import Rehearsal
-from dcbench.workloads.kinds import get_kind
+from dcbench.timing.rehearsal import Rehearsal, takes_decoy
 
-_STATE_VERSION = 1
+_STATE_VERSIONS = (1, 2)
+_ROUNDS_TO_JUDGE = 10  # with fewer, a narrow interval is too often luck
+_ROUNDS_ASIDE = 5
+_RATIOS_FOR_A_CURVE = 4  # one more than the power model's parameters
 
 
 def seeded_sample(total: int, count: int, seed: int) -> list[int]:
@@ -33,88 +36,90 @@ class SeriesSampler:
         self.levels: list[LevelSampler] = []
         """Those that have been warmed up and have not failed."""
         self.cold: list[Level] = list(job.levels)
-        self.dropped: set[Level] = set()
         self.failures: dict[Level, str] = {}
         self.total_messages = 0
         self.sample: list[int] | None = None
         self.input_bytes: list[int] = []
         """Of each message that is timed."""
         self.stopped_because: str | None = None
-        self.takes_decoy = True
-        self._random = random.Random()
+        self.takes_decoy: bool | None = None
+        """Not known until its first turn."""
+        self.is_aside = False
+        """Whether it gets a few rounds only, so that another input of its codec gets the time."""
+        self._random = random.Random(goal.seed)
 
     def choose(self, messages: Sequence[Any], most: int) -> None:
         """Settle which of the job's messages are timed."""
         self.total_messages = len(messages)
-        most = max(1, min(most, self.job.most_messages or most))
         if most < len(messages):
-            self.sample = seeded_sample(len(messages), most, self.goal.seed)
-        self.input_bytes = list(map(get_kind(self.job.codec.kind).size, self.chosen(messages)))
+            self.sample = seeded_sample(len(messages), max(most, 1), self.goal.seed)
+        self.input_bytes = list(map(self.job.kind.size, self.chosen(messages)))
 
     def chosen(self, messages: Sequence[Any]) -> Sequence[Any]:
         """Those of the job's messages that are timed."""
         return messages if self.sample is None else [messages[at] for at in self.sample]
 
-    def wanting(self, calm_load: float) -> list[LevelSampler]:
-        """The levels that have not reached the goal."""
-        if self.stopped_because:
-            return []
-        goal = self.goal
-        return [
-            level
-            for level in self.levels
-            if level.level not in self.dropped
-            and level.rounds < (goal.rounds or MAX_ROUNDS)
-            and (goal.rounds or not level.has_settled(calm_load, goal.precision))
-        ]
+    @property
+    def has_curve(self) -> bool:
+        """Whether its levels give enough different ratios for a power curve."""
+        return len({sum(level.output_bytes) for level in self.levels}) >= _RATIOS_FOR_A_CURVE
+
+    def intervals(self, direction: str, scale: Scale, roughly: bool = False) -> list[float | None]:
+        """Each level's relative interval, at a given clock.
+
+        Five stretches may agree by luck, so no level counts as surer than the median level.
+        """
+        own = [getattr(one, direction).timings.ci95(scale, roughly=roughly) for one in self.levels]
+        usual = statistics.median([width for width in own if width is not None] or [0.0])
+        return [None if width is None else max(width, usual) for width in own]
+
+    def wanting(self, scale: Scale) -> dict[LevelSampler, float]:
+        """The levels that have not reached the goal, each with the wider of its two intervals."""
+        goal, levels = self.goal, [] if self.stopped_because else self.levels
+        if rounds := goal.rounds or self.is_aside * _ROUNDS_ASIDE:
+            return {level: goal.precision for level in levels if level.rounds < rounds}
+        both = zip(*(self.intervals(way, scale, True) for way in ("compress", "decompress")))
+        widest = (max(1.0 if width is None else width for width in two) for two in both)
+        return {
+            level: width
+            for level, width in zip(levels, widest)
+            if level.rounds < (MAX_ROUNDS if width > goal.precision else _ROUNDS_TO_JUDGE)
+        }
 
     def warm_up_next(self, messages: Sequence[Any], gauge: Gauge, hurry: bool) -> None:
         """Run one of the cold levels for the first time."""
         level = LevelSampler(level=self._random.choice(self.cold))
-        if self._survives(level, lambda: level.warm_up(self.job.codec, messages, gauge, hurry)):
+        if self._survives(level, lambda: level.warm_up(self.job.setting, messages, gauge, hurry)):
             self.levels.append(level)
         self.cold.remove(level.level)
 
     def rehearsal(self, messages: Sequence[Any]) -> Rehearsal:
         """For one turn's rounds."""
-        quickest = min(self.levels, key=lambda level: level.compress.floor.best_s)
-        return Rehearsal(self.job.codec, messages, quickest.level, quickest.compress.floor.best_s)
+        quickest = min(self.levels, key=lambda level: level.compress.timings.best_s)
+        setting, size = self.job.setting.at(quickest.level), sum(self.input_bytes)
+        if self.takes_decoy is None:
+            self.takes_decoy = not self.job.kind.is_raw or takes_decoy(setting, messages[-1])
+        source = messages if self.job.kind.is_raw and self.takes_decoy else ()
+        return Rehearsal(setting, source, size, quickest.compress.timings.best_s)
 
     def run(
         self, level: LevelSampler, messages: Sequence[Any], gauge: Gauge, rehearsal: Rehearsal
     ) -> None:
         """One round of one level."""
         padding = timer.heap_padding(self._random)
-        work = (self.job.codec, messages, sum(self.input_bytes), gauge)
-        none = Rehearsal(self.job.codec, (), level.level, 0.0)
-        if self._survives(
-            level, lambda: level.sample(*work, rehearsal if self.takes_decoy else none)
-        ):
-            self.takes_decoy &= not rehearsal.was_refused
-        elif self.takes_decoy and not level.rounds and not self.job.codec.features.compressor:
-            # A plug-in that passed its warm-up may keep something from compress for decompress.
-            self.takes_decoy = False
-            del self.failures[level.level]
-            self.run(level, messages, gauge, rehearsal)
-            self.takes_decoy = level.level in self.failures  # then the decoy was not the cause
-        else:
+        setting = self.job.setting
+        if not self._survives(level, lambda: level.sample(setting, messages, gauge, rehearsal)):
             self.levels.remove(level)
-            rehearsal.was_refused = False  # a level that fails on the input fails on the decoy too
         del padding
 
     def shuffled(self, levels: Sequence[LevelSampler]) -> list[LevelSampler]:
         """So that no level always follows the same one."""
         return self._random.sample(levels, len(levels))
 
-    def drop(self, levels: Iterable[Level]) -> None:
-        """Give these levels no more rounds."""
-        self.dropped.update(levels)
-        self.cold = [level for level in self.cold if level not in self.dropped]
-
     def state(self, calm_load: float) -> dict[str, Any]:
         """All that :meth:`restore` needs, fit for JSON."""
         return {
-            "version": _STATE_VERSION,
+            "version": _STATE_VERSIONS[-1],
             "calm_load": calm_load,
             "total_messages": self.total_messages,
             "sample": self.sample,
@@ -125,7 +130,7 @@ class SeriesSampler:
     def restore(self, state: Mapping[str, Any]) -> float:
         """Go on from ``state``, and give its calm load. One that cannot be read is ignored."""
         try:
-            if state["version"] != _STATE_VERSION:
+            if state["version"] not in _STATE_VERSIONS:
                 return 0.0
             levels = [LevelSampler.from_state(level) for level in state["levels"]]
             inputs = state["total_messages"], state["sample"], state["input_bytes"]

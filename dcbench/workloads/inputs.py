@@ -6,14 +6,11 @@ import dataclasses
 import hashlib
 import os
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
-from dcbench.workloads.kinds import Kind, get_kind
-from dcbench.workloads.listing import file_size, names_of, origin_of, read_file, unreadable
+from dcbench.workloads.kinds import Decoded, Kind, get_kind
+from dcbench.workloads.listing import Source, file_size, names_of, origin_of, read_file
 from dcfiles.errors import InputError
-
-__all__ = ["Input", "Loaded", "Workload", "check_size", "from_files", "from_memory", "unreadable"]
 
 MAX_INPUT_BYTES = 2 * 10**9
 
@@ -34,8 +31,19 @@ class Loaded:
     """The messages in the set that these were drawn from."""
     training: Sequence[bytes] = ()
     """Other messages of the set, to train a dictionary on."""
+    time_scale: float = 1.0
+    """The period at which messages will be sent, over the one that their timestamps show."""
     notes: tuple[str, ...] = ()
     """What the user should be told."""
+    reading: str | None = None
+    """One sentence on how the user's data were read, and on how to read them otherwise."""
+    files: Sequence[Source] = ()
+    """What each was decoded from. It is empty for bytes."""
+
+    @property
+    def file_bytes(self) -> int | None:
+        """The size of the files that these were decoded from; ``None`` for bytes."""
+        return sum(map(file_size, self.files)) or None
 
     @property
     def count(self) -> int:
@@ -46,12 +54,6 @@ class Loaded:
     def size(self) -> int:
         """The bytes of all the messages."""
         return sum(self.sizes)
-
-    @property
-    def data(self) -> Any:
-        """The one message of a whole file."""
-        (only,) = self.messages
-        return only
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,15 +70,12 @@ class Workload:
     corpus: str | None = None
     tile: int = 1
     framing: str | None = None
-    """``lines``, ``files`` or a block's size in bytes; ``None`` for a whole file."""
+    """The name of a framing or a block's size in bytes; ``None`` for a whole file."""
     batch: int = 1
 
     def name(self, length: int = 0) -> str:
         """The name of its series, which says if it was tiled."""
         return self.names[length] + (f"-x{self.tile}" if self.tile > 1 else "")
-
-
-Input = Workload
 
 
 def _physical_memory() -> float:
@@ -99,65 +98,38 @@ def check_size(label: object, size: int, tile: int = 1) -> None:
         raise InputError(f"{what}, and four copies must fit in memory. Measure a part of it.")
 
 
-def _bytes_loader(read: Callable[[], bytes], label: object, tile: int) -> Callable[[], Loaded]:
-    def load() -> Loaded:
-        data = read()
-        check_size(label, len(data), tile)  # it may have changed since the run began
-        data *= tile
-        return Loaded(messages=[data], sizes=[len(data)], sha256=hashlib.sha256(data).hexdigest())
-
-    return load
-
-
-def _decoding_loader(path: Path, kind: Kind, tile: int) -> Callable[[], Loaded]:
-    def load() -> Loaded:
-        described = get_kind(kind)
-        decoded = described.decode(path, tile)
-        content = read_file(path) if tile == 1 else described.raw(decoded.data)
-        return Loaded(
-            messages=[decoded.data],
-            sizes=[described.size(decoded.data)],
-            sha256=hashlib.sha256(content).hexdigest(),
-            conversion=decoded.conversion,
-            notes=decoded.notes,
-        )
-
-    return load
-
-
-def from_memory(name: str, read: Callable[[], bytes], corpus: str, tile: int) -> Workload:
-    """A workload of the one message that ``read`` makes."""
-    size = len(read())
-    check_size(name, size, tile)
-    return Workload(
-        names=(name, f"{corpus}/{name}"),
-        origin=f"{corpus}/{name}",
-        kind="bytes",
-        size=size * tile,
-        load=_bytes_loader(read, name, tile),
-        corpus=corpus,
-        tile=tile,
-    )
-
-
 def from_files(
-    paths: Sequence[Path], kind: Kind, tile: int, *, name: str = "", corpus: str | None = None
+    files: Sequence[Source],
+    kind: Kind,
+    tile: int = 1,
+    *,
+    name: str = "",
+    corpus: str | None = None,
+    reading: str | None = None,
 ) -> Workload:
     """One message of these files end to end. One that needs decoding is tried now, for damage."""
-    path, size = paths[0], sum(map(file_size, paths))
-    if get_kind(kind).is_raw:
-        check_size(name or path, size, tile)
-        size *= tile
-        load = _bytes_loader(lambda: b"".join(map(read_file, paths)), path, tile)
-    else:
-        check_size(name or path, size)
-        load = _decoding_loader(path, kind, tile)
-        size = load().size
+    described, label, size = get_kind(kind), name or files[0], sum(map(file_size, files))
+    check_size(label, size, tile if described.is_raw else 1)
+
+    def load() -> Loaded:
+        content = b"".join(map(read_file, files))
+        check_size(label, len(content), tile if described.is_raw else 1)  # it may have changed
+        one = Decoded(content * tile) if described.is_raw else described.decode(files[0], tile)
+        return Loaded(
+            messages=[one.data],
+            sizes=[described.size(one.data)],
+            sha256=hashlib.sha256(content if tile == 1 else described.raw(one.data)).hexdigest(),
+            conversion=one.conversion,
+            notes=one.notes,
+            reading=reading,
+            files=[one.file] * tile if one.file else [],
+        )
+
     return Workload(
-        names=(name, f"{corpus}/{name}") if corpus else names_of(path),
-        origin=f"{corpus}/{name}" if corpus else origin_of([path]),
+        names=(name, f"{corpus}/{name}") if corpus else names_of(files),
+        origin=f"{corpus}/{name}" if corpus else origin_of(files),
         kind=kind,
-        size=size,
+        size=size * tile if described.is_raw else load().size,
         load=load,
         corpus=corpus,
         tile=tile,

@@ -1,21 +1,22 @@
-"""The kinds of input. Each is one module and one line of ``KINDS``."""
+"""The kinds of input. Each is one ``InputKind`` and one line of ``KINDS``."""
 
 from __future__ import annotations
 
 import dataclasses
 import importlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
+from dcbench.workloads.listing import Source, read_file
 from dcfiles.errors import InputError, unknown
 
 Kind = str
 
 # Each is imported only when asked for, so that bytes need neither Pillow nor NumPy.
 KINDS = {
-    "bytes": "dcbench.workloads.raw:BYTES",
+    "bytes": "dcbench.workloads.kinds:BYTES",
     "image": "dcbench.workloads.images.kind:IMAGE",
+    "array": "dcbench.workloads.arrays:ARRAY",
 }
 
 
@@ -32,6 +33,8 @@ class Decoded:
     """What was done to it."""
     notes: tuple[str, ...] = ()
     """Warnings."""
+    file: Source | None = None
+    """What it was decoded from, unless the data are the file's own bytes."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Quality:
     """How close a lossy round trip came."""
 
     ssim: float
+    """For numbers it is 1 less the root mean square error over their standard deviation."""
     psnr_db: float | None = None
 
 
@@ -47,7 +51,7 @@ class InputKind:
     """All that differs between one kind of input and another."""
 
     name: str
-    decode: Callable[[Path, int], Decoded]
+    decode: Callable[[Source, int], Decoded]
     """Reads a file, repeated this many times."""
     raw: Callable[[Any], bytes]
     """The uncompressed data."""
@@ -67,6 +71,25 @@ class InputKind:
     """Files named so are taken for this kind when no codec says otherwise."""
     noun: str = "a file"
     plural: str = "files"
+
+
+BYTES = InputKind(
+    name="bytes",
+    decode=lambda file, tile: Decoded(data=read_file(file) * tile),
+    raw=bytes,
+    size=len,
+    footprint=len,
+    came_back=lambda original, decoded, lossy: bool(decoded == original),
+    example_codec="gzip",
+    default_corpus="canterbury",
+    is_raw=True,
+)
+
+
+def kind_by_name(file: Source) -> Kind:
+    """The kind that a file's suffix stands for."""
+    suffix = file.suffix.lower()
+    return next((name for name in KINDS if suffix in get_kind(name).suffixes), "bytes")
 
 
 def get_kind(name: Kind) -> InputKind:

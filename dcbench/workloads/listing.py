@@ -3,41 +3,103 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import hashlib
+import io
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Union
 
 from dcfiles.atomic import StrPath
 from dcfiles.errors import InputError, warn
 from dcfiles.escaping import printable
 
 MAX_LISTED_FILES = 1_000_000
+_SUFFIXES = {b"\x89PNG": ".png", b"\xff\xd8\xff": ".jpg", b"\x93NUMPY": ".npy"}
 
 
-def unreadable(path: Path, error: OSError) -> InputError:
+@dataclasses.dataclass(frozen=True, eq=False)
+class InMemory:
+    """Bytes that stand in for a file."""
+
+    name: str
+    content: bytes = dataclasses.field(repr=False)
+    is_message: bool = False
+    path: Path | None = None
+    """The file that they were unpacked or converted from."""
+
+    def __str__(self) -> str:
+        return str(self.path or self.name)
+
+    @property
+    def suffix(self) -> str:
+        """What a file of these bytes would end in."""
+        known = (end for start, end in _SUFFIXES.items() if self.content.startswith(start))
+        return next(known, Path(self.name).suffix)
+
+
+Source = Union[Path, InMemory]
+_One = Union[StrPath, bytes, bytearray, memoryview, InMemory]
+Data = Union[_One, Iterable[_One], None]
+"""Files and folders, the bytes of one file, or a list of messages."""
+
+
+def as_sources(data: Data) -> tuple[Source, ...]:
+    """What the user gave, in the form that the other functions here take."""
+    if isinstance(data, (bytes, bytearray, memoryview)):
+        return (InMemory("bytes", bytes(data)),)
+    several = isinstance(data, Iterable) and not isinstance(data, str)
+    sources: list[Source] = []
+    for one in data if several else [] if data is None else [data]:  # type: ignore[union-attr]
+        if isinstance(one, (bytes, bytearray, memoryview)):
+            sources.append(InMemory(f"message {len(sources) + 1}", bytes(one), is_message=True))
+        elif isinstance(one, (str, os.PathLike, InMemory)):
+            sources.append(one if isinstance(one, InMemory) else Path(one))
+        else:
+            raise InputError(f"Data cannot be a {type(one).__name__}. Give paths or bytes.")
+    if len({isinstance(one, InMemory) for one in sources}) > 1:
+        raise InputError("The data mix paths and bytes. Give one or the other.")
+    return tuple(sources)
+
+
+def path_of(source: Source) -> Path | None:
+    """The file on disk that ``source`` is, or came from."""
+    return source.path if isinstance(source, InMemory) else source
+
+
+def is_message_list(sources: Sequence[Source]) -> bool:
+    """Whether the user gave the messages themselves."""
+    return any(isinstance(one, InMemory) and one.is_message for one in sources[:1])
+
+
+def unreadable(path: Source, error: OSError) -> InputError:
     """The error for a file that the system would not give us."""
     return InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.")
 
 
 @contextlib.contextmanager
-def opened(path: Path) -> Iterator[BinaryIO]:
+def opened(path: Source) -> Iterator[BinaryIO]:
     """``path`` for reading, with the system's refusals as our errors."""
     try:
-        with path.open("rb") as file:
+        with io.BytesIO(path.content) if isinstance(path, InMemory) else path.open("rb") as file:
             yield file
     except OSError as error:
         raise unreadable(path, error) from error
 
 
-def read_file(path: Path) -> bytes:
+def as_file(source: Source) -> Path | BinaryIO:
+    """What a library that opens files itself takes."""
+    return io.BytesIO(source.content) if isinstance(source, InMemory) else source
+
+
+def read_file(path: Source) -> bytes:
     """The whole of a file."""
     with opened(path) as file:
         return file.read()
 
 
-def file_size(path: Path) -> int:
+def file_size(path: Source) -> int:
     """The size of a file that we may read."""
     with opened(path) as file:
         return file.seek(0, os.SEEK_END)
@@ -58,10 +120,13 @@ def walk(folder: Path, skip: Path | None = None) -> Iterator[Path]:
         yield from (here / f for f in sorted(files) if f[0] != "." and (here / f).is_file())
 
 
-def list_files(paths: Iterable[StrPath], skip: Path | None = None) -> list[Path]:
+def list_files(data: Data, skip: Path | None = None) -> list[Source]:
     """These files and the files of these folders, each once."""
-    files: dict[str, Path] = {}
-    for path in map(Path, paths):
+    files: dict[object, Source] = {}
+    for path in as_sources(data):
+        if isinstance(path, InMemory):
+            files[path] = path
+            continue
         if not path.exists():
             raise InputError(f"There is no file or folder {path}. Check the path.")
         if not path.is_file() and not path.is_dir():
@@ -73,12 +138,18 @@ def list_files(paths: Iterable[StrPath], skip: Path | None = None) -> list[Path]
     return list(files.values())
 
 
-def names_of(path: Path) -> tuple[str, ...]:
-    """Ever longer ends of ``path``, with no control codes, stray bytes or outer spaces."""
-    parts = [printable(part).strip() or "_" for part in Path(os.path.abspath(path)).parts[1:]]
-    return tuple("/".join(parts[-count:]) for count in range(1, len(parts) + 1)) or ("_",)
+def names_of(sources: Sequence[Source]) -> tuple[str, ...]:
+    """Ever longer ends of the first path, with no control codes, stray bytes or outer spaces."""
+    if isinstance(sources[0], InMemory) and not sources[0].path:
+        name = "list" if is_message_list(sources) else sources[0].name
+        return name, f"{name}-{origin_of(sources)[:8]}"
+    path = Path(os.path.abspath(min(map(str, sources))))
+    parts = [printable(part).strip() or "_" for part in path.parts[1:]] or ["_"]
+    more = f" and {len(sources) - 1} more" if len(sources) > 1 else ""
+    return tuple("/".join(parts[-count:]) + more for count in range(1, len(parts) + 1))
 
 
-def origin_of(paths: Sequence[Path]) -> str:
-    """What tells these paths from others without giving them away."""
-    return hashlib.sha256(b"\0".join(bytes(path.resolve()) for path in paths)).hexdigest()[:16]
+def origin_of(sources: Sequence[Source]) -> str:
+    """What tells these from others without giving their paths away."""
+    parts = (bytes(path.resolve()) if (path := path_of(one)) else read_file(one) for one in sources)
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]

@@ -122,7 +122,9 @@ def _faults(
         yield f"lacks the decision{'s' * (len(missing) > 1)} {', '.join(missing)}"
     elif not found.delay_s <= user.deadline_s * SLACK:
         yield f"takes {found.delay_s:.10g} s, past deadline_s"
-    if user.mode not in (None, plan.mode):
+    if user.max_energy_j is not None and math.inf > found.energy_j > user.max_energy_j * SLACK:
+        yield f"spends {found.energy_j:.10g} J, over max_energy_j"
+    if user.mode not in (None, plan.mode, "offload" if plan.mode != "local" else None):
         yield f"has the mode {plan.mode}, but the scenario fixes {user.mode}"
     if (plan.clock_hz or 0) > user.max_clock_hz * SLACK:
         yield "runs above max_clock_hz"
@@ -139,6 +141,12 @@ def _faults(
         return
     if user.site is not None and plan.site not in (None, user.site):
         yield f"goes to the site {plan.site!r}, but the scenario fixes {user.site!r}"
+    if (
+        user.link
+        and (most := user.link.max_bytes)
+        and user.input_bits > 8 * most * (plan.ratio or 1) * SLACK
+    ):
+        yield "sends more than its link takes in a packet"
     bandwidth = 0.0
     if user.uplink_bps is None:
         bandwidth = plan.bandwidth_hz or 0

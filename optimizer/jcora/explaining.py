@@ -13,7 +13,7 @@ from dcfiles.errors import InputError, Notice, warn
 from dcfiles.progress import Progress, silent
 from jcora.plan import BASELINES, Baselines, Limits, Margin, Plan, Totals
 from jcora.reliability import as_planned
-from jcora.scenario import Scenario, User
+from jcora.scenario import Scenario
 from jcora.scoring import on_mean_input
 from jcora.solving import solve, solve_batch
 
@@ -21,6 +21,8 @@ DEFAULT_TIME_LIMIT_S = 20.0
 """What all the extra solves get together, unless the caller gives a limit."""
 
 _MORE = 1.1
+_LEEWAY = 1.5  # a changed scenario may take this much longer
+_CHEAP_USERS, _CHEAP_S = 100, 2.0
 _QUIET_S = 2.0
 _OPTIMIZERS = {"jcora": "jcora", "exact": "exact", "reference": "jcora"}  # the same optimum
 
@@ -31,7 +33,7 @@ class _Comparison:
 
     title: str
     work: Callable[[Scenario, Plan, dict[str, Any]], Any]
-    solves: int = field(kw_only=True)
+    solves: float = field(kw_only=True)
     """How many solves as long as the plan's own it takes."""
     keeps_margin: bool = field(default=True, kw_only=True)
 
@@ -55,7 +57,7 @@ def explain(scenario: Scenario, plan: Plan, **options: Any) -> Plan:
     found: dict[str, Any] = {}
     for done, (name, comparison) in enumerate(wanted.items()):
         spent_s = time.monotonic() - started
-        if limit_s - spent_s <= comparison.solves * plan.solve_s:
+        if limit_s - spent_s <= _LEEWAY * comparison.solves * plan.solve_s:
             continue
         if plan.solve_s + spent_s > _QUIET_S:
             progress(f"Comparing: {comparison.title}", done, len(wanted))
@@ -76,7 +78,17 @@ def explain(scenario: Scenario, plan: Plan, **options: Any) -> Plan:
         costs: dict[str, Any] = {name: found.get(name) for name in BASELINES}
         skipped = tuple(name for name in BASELINES if name not in found)
         changes["baselines"] = Baselines(**costs, skipped=skipped)
-    return plan.model_copy(update=changes)
+    return plan.model_copy(update=changes | _true_gap(planned, plan, limit_s))
+
+
+def _true_gap(scenario: Scenario, plan: Plan, limit_s: float) -> dict[str, Any]:
+    """A heuristic's own bound is weak. Where it is cheap, the exact solver's takes its place."""
+    if not (plan.gap and plan.solver not in _OPTIMIZERS and len(plan.users) <= _CHEAP_USERS):
+        return {}
+    best = solve(scenario, "exact", time_limit_s=min(limit_s, _CHEAP_S))
+    bound = max(best.lower_bound or 0, plan.lower_bound or 0)
+    is_optimal = bound >= (plan.objective_value or 0) * (1 - 1e-4)
+    return {"lower_bound": bound, "status": "optimal" if is_optimal else plan.status}
 
 
 def _comparisons(scenario: Scenario, plan: Plan) -> dict[str, _Comparison]:
@@ -86,7 +98,7 @@ def _comparisons(scenario: Scenario, plan: Plan) -> dict[str, _Comparison]:
         wanted["margin"] = _Comparison("no margin", _cost_of_margin, solves=1, keeps_margin=False)
     users = scenario.users or ()
     if len(scenario.sites or ()) > 1 and all(user.coordinates or user.site for user in users):
-        wanted["nearest_site"] = _Comparison("the nearest site", _nearest_site, solves=0)
+        wanted["nearest_site"] = _Comparison("the nearest site", _nearest_site, solves=0.5)
     wanted["no_compression"] = _Comparison("no compression", _no_compression, solves=1)
     if plan.lower_bound is None and plan.solver not in ("local", "sdr"):
         return wanted  # infeasible, or decided elsewhere: a solver's gain is not the capacity's
@@ -119,25 +131,11 @@ def _no_compression(scenario: Scenario, plan: Plan, options: dict[str, Any]) -> 
 
 
 def _nearest_site(scenario: Scenario, plan: Plan, options: dict[str, Any]) -> float | None:
-    """The best plan in which a user offloads to its nearest site or not at all.
-
-    The sites then have nothing in common, so each is a small problem of its own.
-    """
-    sites = scenario.filled_sites()
-    places = {site.name: place for place, site in enumerate(sites)}
-    nearest = np.nan_to_num(scenario.distances_m()).argmin(axis=1).tolist()
-    members: dict[int, list[User]] = {}
-    for user, place in zip(scenario.users or (), nearest, strict=True):
-        members.setdefault(places[user.site] if user.site else place, []).append(user)
-    cells = [
-        scenario.model_copy(update={"sites": (sites[place],), "users": tuple(users)}).at_site()
-        for place, users in members.items()
-    ]
-    plans = _solve_like(plan, cells, _OPTIMIZERS.get(plan.solver), options)
-    values = [one.objective_value for one in plans if one.objective_value is not None]
-    if len(values) < len(plans):
-        return None
-    return sum(values) if scenario.objective == "sum" else max(values)
+    """The best plan in which a user offloads to its nearest site or not at all."""
+    sites, nearest = scenario.filled_sites(), np.nan_to_num(scenario.distances_m()).argmin(axis=1)
+    names = [user.site or sites[at].name for user, at in zip(scenario.cell(), nearest, strict=True)]
+    (other,) = _solve_like(plan, [scenario.with_decisions(sites=names)], "jcora", options)
+    return other.objective_value
 
 
 def _other_objective(scenario: Scenario, plan: Plan, options: dict[str, Any]) -> Totals | None:

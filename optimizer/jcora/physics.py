@@ -52,37 +52,46 @@ def costs_of(user: User, system: System, plan: UserPlan, on_levels: bool = False
 def costs_with(user: User, system: System, plan: UserPlan, device: Setting, fog: Setting) -> Costs:
     """:func:`costs_of`, with the two codecs' settings already looked up."""
     cycles, bits, mode = user.cycles, user.input_bits, plan.mode
-    delay = energy = 0.0
+    delay = energy = fog_cycles = 0.0
+    others = user.extra_cost.get(mode, 0.0) if isinstance(user.extra_cost, dict) else 0.0
     if mode != "local":
         movable = cycles * (1 - user.local_share)
         cycles = cycles * user.local_share + device.compress * bits
         sent = _time(bits, plan.ratio)
         delay, energy = _upload(user, system, plan, sent)
         if mode == "fog":
-            delay += _time(movable + device.decompress * bits, plan.fog_clock_hz)
+            fog_cycles = movable + device.decompress * bits
         else:
             if mode == "recompress":
-                delay += _time((device.decompress + fog.compress) * bits, plan.fog_clock_hz)
+                fog_cycles = (device.decompress + fog.compress) * bits
                 sent = _time(bits, plan.fog_ratio)
             delay += _time(sent, plan.backhaul_bps) + system.cloud_delay_s
+            others += system.cloud_cost_per_cycle * movable + system.backhaul_cost_per_bit * sent
+        delay += _time(fog_cycles, plan.fog_clock_hz)
+        if fog_cycles and system.fog_energy_coefficient:
+            fog_joules = system.fog_energy_coefficient * (plan.fog_clock_hz or 0) ** 2 * fog_cycles
+            others += user.energy_weight * fog_joules
     clock = plan.clock_hz or 0.0
     delay += _time(cycles, clock)
     energy += user.energy_coefficient * clock * clock * cycles
     if not delay + energy < math.inf:  # a weight of 0 must not make it NaN
         return Costs(delay, math.inf if math.isnan(energy) else energy, math.inf)
-    return Costs(delay, energy, user.delay_weight * delay + user.energy_weight * energy)
+    return Costs(delay, energy, user.delay_weight * delay + user.energy_weight * energy + others)
 
 
 def _upload(user: User, system: System, plan: UserPlan, bits: float) -> tuple[float, float]:
     """The seconds and joules that sending takes."""
     if user.uplink_bps is not None:
-        seconds = bits / user.uplink_bps
-        return seconds, seconds * (user.radio_power_w or 0)
+        rate_bps, headers_s = user.uplink()
+        seconds = bits / rate_bps + headers_s
+        latency_s, wake_j = (user.link.latency_s, user.link.wake_joules) if user.link else (0, 0)
+        return seconds + latency_s, seconds * (user.radio_power_w or 0) + wake_j
     loss_db = user.path_loss_db
     if loss_db is None:
         loss_db = 128.1 + 37.6 * math.log10((user.distance_m or _distance_m(user, system)) / 1000)
     power = max(plan.power_w_per_hz or 0, 0)
-    snr = power * system.beamforming_gain / 10 ** (loss_db / 10) / system.noise_w_per_hz
+    received = power * user.channel_gain * system.beamforming_gain / 10 ** (loss_db / 10)
+    snr = received / system.noise_w_per_hz
     hertz_seconds = _time(bits, math.log1p(snr) / math.log(2))
     joules = (power + user.circuit_power_w_per_hz) * hertz_seconds
     return _time(hertz_seconds, plan.bandwidth_hz), joules

@@ -2,10 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_serializer, model_validator
 
+from dcfiles.atomic import StrPath, write_atomic
+from dcfiles.documents import read_document
 from dcfiles.errors import InputError
 from dcfiles.frames import Tabular
 from dcfiles.records import Record
@@ -16,17 +19,8 @@ from jcora.scenario import Scenario
 from jcora.sites import Site
 from jcora.sources import CodecSource, Side, source_of
 
-__all__ = [
-    "Baselines",
-    "Limits",
-    "Margin",
-    "Mode",
-    "Plan",
-    "SiteLoad",
-    "Status",
-    "Totals",
-    "UserPlan",
-]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _AT_THE_MAXIMUM = 1 - 1e-4
 BASELINES = ("local", "no_compression", "nearest_site")
@@ -168,6 +162,8 @@ class Plan(Tabular, Record):
     baselines: Baselines | None = None
     other_objective: Totals | None = None
     """What the plan for the other objective comes to."""
+    scenario_name: str | None = None
+    """What the report calls the scenario, such as its file's name."""
     scenario: EmbeddedScenario | None = None
     """What the plan was made for, with every γ file in it."""
 
@@ -260,6 +256,12 @@ class Plan(Tabular, Record):
             for site in sites
         ]
 
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each user's cost, coloured by its mode, on ``ax`` or on new axes."""
+        from jcora.plotting import plot_plan
+
+        return plot_plan(self, ax)
+
     def _made_for(self) -> Scenario:
         if self.scenario is None:
             raise InputError("The plan does not record its scenario. Make it again, or score it.")
@@ -273,9 +275,19 @@ class Plan(Tabular, Record):
         totals = {"largest cost": self.wedc, "total": self.total_wedc}
         parts += [f"{name} {value:.4g}" for name, value in totals.items() if value is not None]
         if self.status == "feasible" and self.gap is not None:
-            parts.append(f"gap {self.gap:.2%}")
+            parts.append(f"gap at most {self.gap:.2%}")
         modes = Counter(user.mode for user in self.users).most_common()
         parts += [f"{count:,} {mode}" for mode, count in modes]
         if self.violations:
             parts.append(f"{len(self.violations):,} violation{'s' * (len(self.violations) > 1)}")
         return ", ".join(parts)
+
+
+def save(record: Record, path: StrPath) -> Path:
+    """Write a γ model, a scenario or a plan as JSON, whole or not at all."""
+    return write_atomic(path, record.model_dump_json(indent=2) + "\n")
+
+
+def load_plan(path: StrPath) -> Plan:
+    """Read a plan that :func:`save` or ``dcbench optimize`` wrote."""
+    return read_document(path, Plan)

@@ -23,7 +23,7 @@ def preferred_ratios(scenarios: Sequence[Scenario]) -> list[list[float | None]]:
     plans = solve_batch(scenarios, "jcora", measured_levels=True)
     with np.errstate(all="ignore"):
         problem = build_problem([without_positions(one) for one in scenarios], measured_levels=True)
-        alone = UserProblems(problem).alone()
+        alone = UserProblems(problem).alone
     bound, delay = alone.bound.min(axis=0), alone.delay_s.min(axis=0)
     best = np.where(np.isfinite(bound).any(axis=1), bound.argmin(axis=1), delay.argmin(axis=1))
     options = [menu[i] for menu, i in zip(problem.device.options, best.tolist(), strict=True)]

@@ -5,6 +5,9 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 Mode = Literal["local", "fog", "cloud", "recompress"]
+MODES: tuple[Mode, ...] = ("local", "fog", "cloud", "recompress")
+"""In the order of their numbers in labels and actions."""
+FixedMode = Literal[Mode, "offload"]
 Objective = Literal["max", "sum"]
 
 _SMALLEST, _LARGEST = 1e-60, 1e60  # beyond these, the solvers' products overflow

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 from pydantic import field_validator, model_validator
 
 from dcfiles.errors import InputError, unknown
-from dcfiles.records import Record, unchecked
+from dcfiles.records import Record, changed, unchecked
+from jcora.channels import Channel
 from jcora.consistency import check_cycles, check_layout, site_names
 from jcora.gamma import NO_COMPRESSION, Gamma, bundled_gamma
-from jcora.quantities import Mode, Objective
+from jcora.quantities import FixedMode, Objective
 from jcora.sites import Position, Site, System, distances_m
 from jcora.users import (
     DeviceMenu,
@@ -31,7 +32,25 @@ DEFAULT_CODECS = {"user_codec": "paper-gzip", "fog_codec": "paper-bz2"}
 _NEVER_EMPTY = {*DEFAULT_CODECS, "cycles"}
 _TEN_USERS = RandomUsers()
 
-Feature = Literal["sum", "several_sites", "positions", "fixed_link", "fixed_mode"]
+Feature = Literal[
+    "sum",
+    "several_sites",
+    "positions",
+    "fixed_link",
+    "fixed_mode",
+    "link",
+    "max_energy_j",
+    "extra_cost",
+    "cloud_cost_per_cycle",
+    "backhaul_cost_per_bit",
+    "fog_energy_coefficient",
+]
+_USER_TERMS: tuple[Feature, ...] = ("max_energy_j", "extra_cost")
+_SITE_TERMS: tuple[Feature, ...] = (
+    "cloud_cost_per_cycle",
+    "backhaul_cost_per_bit",
+    "fog_energy_coefficient",
+)
 
 
 class Scenario(Record):
@@ -41,6 +60,7 @@ class Scenario(Record):
     objective: Objective = "max"
     """What to minimise: max, the largest user's cost, or sum, the total weighted by priority."""
     system: System = System()
+    channel: Channel = Channel()
     sites: tuple[Site, ...] | None = None
     """The base stations. With none there is one, at x_m = y_m = 0."""
     user_defaults: UserDefaults = UserDefaults()
@@ -68,6 +88,8 @@ class Scenario(Record):
     def _check_parts_agree(self) -> Self:
         check_cycles(self.users, self.random_users, self.user_defaults)
         check_layout(self.users, self.sites)
+        if self.channel.varies and len(self.sites or ()) > 1:
+            raise ValueError("[channel] is for one site. Leave it out, or give each channel_gain.")
         return self
 
     def features(self) -> frozenset[Feature]:
@@ -75,7 +97,14 @@ class Scenario(Record):
         found: set[Feature] = {"sum"} if self.objective == "sum" else set()
         if self.sites:
             found.add("several_sites" if len(self.sites) > 1 else "positions")
+        for part in (self.system, *(self.sites or ())):
+            found.update(key for key in _SITE_TERMS if getattr(part, key))
+        found.update(key for key in _USER_TERMS if getattr(self.user_defaults, key))
         for user in self.users or ():
+            if user.max_energy_j or user.extra_cost:
+                found.update(key for key in _USER_TERMS if getattr(user, key))
+            if user.link is not None:
+                found.add("link")
             if user.x_m is not None or user.latitude is not None:
                 found.add("positions")
             if user.uplink_bps is not None:
@@ -124,17 +153,30 @@ class Scenario(Record):
         return self.model_copy(update=changes)
 
     def cell(self, measured_levels: bool = False) -> tuple[User, ...]:
-        """The users, drawn if they are random, with every default and codec filled in.
+        """The users, drawn if they are random, with their gains, defaults and codecs filled in.
 
         The default fog codec has no levels, so on measured levels each device's codecs stand in.
         """
-        users = self._filled_users()
+        users = self._faded(self._filled_users())
+        if any(callable(user.extra_cost) for user in (self.user_defaults, *(self.users or ()))):
+            users = tuple(user.with_costs_worked_out() for user in users)
         if not measured_levels or self.fog_codec or self.user_defaults.fog_codec:
             return users
         named = [user.fog_codec for user in self.users or ()] or [()] * len(users)
         return tuple(
             user.model_copy(update={"fog_codec": own or user.user_codec})
             for user, own in zip(users, named, strict=True)
+        )
+
+    def _faded(self, users: tuple[User, ...]) -> tuple[User, ...]:
+        if not self.channel.varies or all(user.faded or user.uplink_bps for user in users):
+            return users
+        seed = 0 if self.users else (self.random_users or _TEN_USERS).seed
+        return tuple(
+            user
+            if user.faded or user.uplink_bps
+            else changed(user, channel_gain=user.channel_gain * gain, faded=True)
+            for user, gain in zip(users, self.channel.gains(len(users), seed=seed)[0], strict=True)
         )
 
     def _filled_users(self) -> tuple[User, ...]:
@@ -159,7 +201,12 @@ class Scenario(Record):
         return self.model_copy(update={key: menu for key, menu in menus.items() if menu})
 
     def realization(self, index: int, seed: int | None = None) -> "Scenario":
-        """Random cell number ``index`` of a seeded study. Listed users stay as they are."""
+        """Random cell number ``index`` of a seeded study. Listed users only get new gains."""
+        if self.users and self.channel.varies:
+            drawn = (self.channel.seed if seed is None else seed) + (index << 32)
+            return self.model_copy(
+                update={"channel": self.channel.model_copy(update={"seed": drawn})}
+            )
         if self.users:
             return self
         spec = self.random_users or RandomUsers()
@@ -193,11 +240,15 @@ class Scenario(Record):
     def with_decisions(
         self,
         *,
-        modes: Sequence[Mode | None] | None = None,
+        modes: Sequence[FixedMode | int | None] | None = None,
         sites: Sequence[str | None] | None = None,
     ) -> "Scenario":
-        """This scenario with each user's mode or site fixed. ``None`` leaves it to the solver."""
+        """This scenario with each user's mode or site fixed. ``None`` leaves it to the solver.
+
+        A mode may also be 0, for ``local``, or 1, for ``offload``: anywhere but on the device.
+        """
         users = self.users or self._drawn_users()
+        modes = None if modes is None else list(map(_fixed_mode, modes))
         for key, values in (("mode", modes), ("site", sites)):
             if values is None:
                 continue
@@ -210,11 +261,32 @@ class Scenario(Record):
                 user.model_copy(update={key: None if value is None else str(value)})
                 for user, value in zip(users, values, strict=True)
             )
-        for mode in {user.mode for user in users} - {None, *get_args(Mode)}:
-            raise unknown("mode", str(mode), get_args(Mode))
+        for mode in {user.mode for user in users} - {None, *get_args(FixedMode)}:
+            raise unknown("mode", str(mode), get_args(FixedMode))
         if sites is not None:
             check_layout(users, self.sites)
         return self.model_copy(update={"users": users, "random_users": None})
 
     def _drawn_users(self) -> tuple[User, ...]:
-        return (self.random_users or RandomUsers()).draw(cycles=self.user_defaults.cycles)
+        return self._faded((self.random_users or _TEN_USERS).draw(cycles=self.user_defaults.cycles))
+
+    def storable(self) -> "Scenario":
+        """This scenario, with the figures of an ``extra_cost`` in place of its function."""
+        if not any(callable(one.extra_cost) for one in (self.user_defaults, *(self.users or ()))):
+            return self
+        pairs = zip(self.users or self._drawn_users(), self.cell(), strict=True)
+        users = tuple(changed(user, extra_cost=filled.extra_cost) for user, filled in pairs)
+        defaults = self.user_defaults.model_copy(update={"extra_cost": None})
+        return self.model_copy(
+            update={"users": users, "random_users": None, "user_defaults": defaults}
+        )
+
+
+def _fixed_mode(mode: Any) -> Any:
+    if mode is None or isinstance(mode, str):
+        return mode
+    if mode not in (0, 1):
+        raise InputError(
+            f"A mode of {mode} is not 0 or 1. Give the others by name, such as 'cloud'."
+        )
+    return "offload" if mode else "local"

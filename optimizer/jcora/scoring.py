@@ -32,6 +32,7 @@ def score(
         measured_levels: Take the codecs' measured levels, for which a ``level`` implies its
             ``ratio``, rather than their curves. By default, if any decision names a level.
     """
+    scenario = scenario.storable()
     given = decisions if isinstance(decisions, Plan) else Plan(users=_records(decisions))
     if measured_levels is None:
         measured_levels = given.measured_levels or any(

@@ -78,6 +78,12 @@ class System(Record):
     """What a contract charges for bandwidth."""
     price_per_cycle: Amount = 0.0
     """What a contract charges for offloaded work."""
+    cloud_cost_per_cycle: Amount = 0.0
+    """What each cycle in the cloud adds to its user's cost."""
+    backhaul_cost_per_bit: Amount = 0.0
+    """What each bit on the backhaul adds to its user's cost."""
+    fog_energy_coefficient: Amount = 0.0
+    """A cycle at the fog clock f takes this times f^2 joules, which count as the user's own do."""
 
 
 class Site(Position, System):

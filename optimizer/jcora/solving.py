@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,7 @@ def solve(
     *,
     measured_levels: bool = False,
     reliability: float | None = None,
+    break_ties: bool = False,
     tolerance: float | None = None,
     time_limit_s: float | None = None,
     progress: Progress = silent,
@@ -46,6 +48,8 @@ def solve(
         measured_levels: Choose among the codecs' measured levels, or no compression.
         reliability: The share of unseen inputs that must meet the deadline and the quality floor,
             such as 0.95. It implies ``measured_levels``, of codecs measured on many inputs.
+        break_ties: Of the plans with the least largest cost, take the one with the least total.
+            It is for ``jcora`` and ``exact`` on one site.
         tolerance: The relative gap at which a plan is optimal. The default is 1e-6 up to 30 users,
             1e-4 up to 100 and 1e-3 beyond.
         time_limit_s: Return the best plan so far after about this long, with its gap.
@@ -53,23 +57,20 @@ def solve(
         points, lambda_step, steps, knobs: The solvers' own settings, which their descriptions list.
     """
 
-    def solved(problem: Scenario) -> Plan:
-        return solve_batch(
-            [problem],
-            solver,
-            measured_levels=measured_levels or reliability is not None,
-            tolerance=tolerance,
-            time_limit_s=time_limit_s,
-            progress=progress,
-            points=points,
-            lambda_step=lambda_step,
-            steps=steps,
-            **knobs,
-        )[0]
-
-    if reliability is None:
-        return solved(scenario)
-    return solve_reliably(scenario, reliability, solved)
+    return solve_batch(
+        [scenario],
+        solver,
+        measured_levels=measured_levels,
+        reliability=reliability,
+        break_ties=break_ties,
+        tolerance=tolerance,
+        time_limit_s=time_limit_s,
+        progress=progress,
+        points=points,
+        lambda_step=lambda_step,
+        steps=steps,
+        **knobs,
+    )[0]
 
 
 def solve_batch(
@@ -77,6 +78,8 @@ def solve_batch(
     solver: str | None = None,
     *,
     measured_levels: bool = False,
+    reliability: float | None = None,
+    break_ties: bool = False,
     tolerance: float | None = None,
     time_limit_s: float | None = None,
     progress: Progress = silent,
@@ -91,9 +94,23 @@ def solve_batch(
     """
     check_range("tolerance", tolerance, 1e-6, 0.5)
     check_range("time_limit_s", time_limit_s, 0, math.inf)
-    batch = list(scenarios)
+    batch = [scenario.storable() for scenario in scenarios]
+    if reliability is not None:  # each scenario has a margin of its own
+        own: dict[str, Any] = {
+            "points": points,
+            "lambda_step": lambda_step,
+            "steps": steps,
+            **knobs,
+        }
+        own |= {"tolerance": tolerance, "time_limit_s": time_limit_s and time_limit_s / len(batch)}
+        options = {"measured_levels": True, "break_ties": break_ties, "progress": progress, **own}
+        return [
+            solve_reliably(one, reliability, lambda it: solve(it, solver, **options))
+            for one in batch
+        ]
     controls = Controls(
         measured_levels=measured_levels,
+        break_ties=break_ties,
         tolerance=tolerance,
         time_limit_s=time_limit_s,
         knobs=knob_values(knobs | {"points": points, "lambda_step": lambda_step, "steps": steps}),
@@ -123,6 +140,11 @@ def without_positions(scenario: Scenario) -> Scenario:
 def _has_positions_at_one_site(scenario: Scenario) -> bool:
     features = scenario.features()
     return "positions" in features and "several_sites" not in features
+
+
+def solver_for(scenario: Scenario) -> str:
+    """The default solver, unless it cannot plan the scenario."""
+    return next(iter(_by_solver([scenario], None, False)))
 
 
 def _by_solver(

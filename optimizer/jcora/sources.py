@@ -19,6 +19,12 @@ class CodecSource(Record):
     input: str | None = None
     """What it was measured on."""
     input_sha256: str | None = None
+    tile: int | None = None
+    """How often that input was repeated."""
+    conversion: str | None = None
+    """What was done to it before it was compressed."""
+    quality: str | None = None
+    """What a quality means, if it is not SSIM."""
     machine: str | None = None
     """Where compression was timed."""
     server: str | None = None
@@ -50,20 +56,14 @@ def source_of(gamma: Gamma, side: Side, users: list[int]) -> CodecSource:
 
     details = (fact("machine", dict) or {}).get("details")
     version = details.get(gamma.algo) if isinstance(details, dict) else None  # as 0.1 exported it
-    return CodecSource(
-        algo=gamma.algo,
-        side=side,
-        users=tuple(users),
-        input=gamma.input or fact("input", str),
-        input_sha256=fact("input_sha256", str),
-        machine=fact("machine", str),
-        server=fact("server", str),
-        codec_version=fact("codec_version", str) or (version if isinstance(version, str) else None),
-        server_codec_version=fact("server_codec_version", str),
-        codec=fact("codec", str),
-        parameters=fact("parameters", dict),
-        framing=fact("framing", str),
-        batch=fact("batch", int),
-        dictionary=fact("dictionary", str),
-        dictionary_bytes=fact("dictionary_bytes", int),
-    )
+    texts = CodecSource.model_fields.keys() - {"algo", "side", "users"}
+    kinds = dict.fromkeys(texts, str) | {
+        "parameters": dict,
+        "tile": int,
+        "batch": int,
+        "dictionary_bytes": int,
+    }
+    found = {key: fact(key, kind) for key, kind in kinds.items()}
+    found["input"] = gamma.input or found["input"]
+    found["codec_version"] = found["codec_version"] or (version if type(version) is str else None)
+    return CodecSource(algo=gamma.algo, side=side, users=tuple(users), **found)

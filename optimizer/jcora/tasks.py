@@ -44,9 +44,9 @@ class TaskModel:
         }
         # Each cost is linear in these, so the scalar model gives its slopes.
         nothing = dict.fromkeys(amounts, 0.0)
-        totals = list(base := self._at(**nothing))
+        totals = list(base := self._at(nothing))
         for name, amount in amounts.items():
-            for place, one in enumerate(self._at(**nothing | {name: 1.0})):
+            for place, one in enumerate(self._at(nothing | {name: 1.0})):
                 if np.any(amount):  # a share of 0 gives an infinite slope
                     totals[place] = totals[place] + (one - base[place]) * amount
         return Costs(*totals)
@@ -55,20 +55,14 @@ class TaskModel:
         """Whether a delay is past the deadline by more than rounding."""
         return delay_s > self.user.deadline_s * SLACK
 
-    def _at(
-        self,
-        *,
-        size: float,
-        compress: float,
-        decompress: float,
-        fog_size: float,
-        fog_compress: float,
-    ) -> Costs:
-        sizes = {"ratio": size, "fog_ratio": fog_size}
+    def _at(self, amounts: dict[str, float]) -> Costs:
+        sizes = {"ratio": amounts["size"], "fog_ratio": amounts["fog_size"]}
         ratios = {key: 1 / value if value else math.inf for key, value in sizes.items()}
-        device = Setting(compress=compress, decompress=decompress)
-        decisions = self.decisions.model_copy(update=ratios)
-        return costs_with(self.user, self.site, decisions, device, Setting(compress=fog_compress))
+        device = Setting(compress=amounts["compress"], decompress=amounts["decompress"])
+        fog = Setting(compress=amounts["fog_compress"])
+        return costs_with(
+            self.user, self.site, self.decisions.model_copy(update=ratios), device, fog
+        )
 
 
 def task_models(scenario: Scenario, plan: Plan) -> list[TaskModel]:

@@ -3,21 +3,26 @@
 import math
 import random
 from collections.abc import Callable
+from numbers import Real
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    PlainSerializer,
+    PlainValidator,
     field_validator,
     model_serializer,
     model_validator,
 )
 
-from dcfiles.errors import InputError
+from dcfiles.errors import InputError, unknown
 from dcfiles.records import Record, unchecked
 from jcora.gamma import Gamma
-from jcora.quantities import Amount, Label, Mode, PositiveAmount
+from jcora.links import Link, find_link
+from jcora.quantities import MODES, Amount, FixedMode, Label, Mode, PositiveAmount
 from jcora.sites import NEAREST_USER_M, Position
 
 MAX_USERS = 100_000
@@ -33,7 +38,8 @@ def check_device_codecs(menu: tuple[Gamma, ...]) -> tuple[Gamma, ...]:
         if gamma.decompress is None:
             raise InputError(
                 f"The codec {gamma.algo!r} has no decompress curve, which a device's codec needs. "
-                "Add one, or use it as a fog codec."
+                "Measure decompression too, add the curve to the γ file (all three parameters 0 "
+                "make it free), or use it as a fog codec."
             )
     return menu
 
@@ -50,6 +56,28 @@ def check_user_count(count: int) -> int:
 Menu = Annotated[tuple[Gamma, ...], BeforeValidator(_as_menu)]
 """The codecs to choose from. Empty means that none was named here."""
 DeviceMenu = Annotated[Menu, AfterValidator(check_device_codecs)]
+
+
+_Costs = dict[Mode, Amount]
+ExtraCost = Annotated[
+    _Costs | Callable[[Any, Mode], float],
+    PlainValidator(
+        lambda given: given if callable(given) else _checked_costs(given),
+        json_schema_input_type=_Costs,
+    ),
+    PlainSerializer(lambda own: repr(own) if callable(own) else own),
+]
+
+
+def _checked_costs(given: Any) -> dict[Mode, float]:
+    if not isinstance(given, dict):
+        raise InputError("Give a cost for some modes, as in {cloud = 0.1}.")
+    for mode, cost in given.items():
+        if mode not in MODES:
+            raise unknown("mode", str(mode), MODES)
+        if isinstance(cost, bool) or not (isinstance(cost, Real) and 0 <= float(cost) < 1e60):
+            raise InputError(f"The extra_cost of {mode} is {cost!r}. Give a number from 0 up.")
+    return {mode: float(cost) for mode, cost in given.items()}
 
 
 class UserDefaults(Record):
@@ -83,6 +111,10 @@ class UserDefaults(Record):
     """The least SSIM that a lossy codec may leave, on the worst input measured."""
     max_service_cost: Amount | None = None
     """The most that the user pays under its contract."""
+    max_energy_j: PositiveAmount | None = None
+    """The most that the device may spend on its task."""
+    extra_cost: ExtraCost | None = None
+    """A cost of your own by mode; from Python, also a function of the user and the mode."""
     user_codec: DeviceMenu = ()
     """The device's codec, or several to choose from."""
     fog_codec: Menu = ()
@@ -102,16 +134,55 @@ class User(Position, UserDefaults):
     """The rate of a fixed link, which takes the place of the radio model."""
     radio_power_w: Amount | None = None
     """What the device draws while it sends on the fixed link."""
+    link: Link | None = None
+    """A fixed link with headers, a latency and a wake-up energy: a preset's name, a file or a
+    table. It also gives uplink_bps and radio_power_w, unless the user does."""
+    channel_gain: PositiveAmount = 1.0
+    """Multiplies the received power."""
+    faded: bool = False
+    """Whether channel_gain already holds a draw of the scenario's channel."""
     # No user of ``Scenario.cell()`` lacks it, so the solvers need not allow for None.
     cycles: PositiveAmount = None  # type: ignore[assignment]
     """The whole task, the local share included. Needed here or in user_defaults."""
-    mode: Mode | None = None
-    """Where the task must run. By default the solver chooses."""
+    mode: FixedMode | None = None
+    """Where the task must run; offload is anywhere but on the device. By default, any mode."""
     site: Label | None = None
     """The only site that the user may offload to. By default the solver chooses."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_link(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or data.get("link") is None:
+            return data
+        link = find_link(data["link"], Path())
+        own = {key: value for key, value in data.items() if value is not None}
+        return (
+            data
+            | {"uplink_bps": link.rate_bps, "radio_power_w": link.radio_watts}
+            | own
+            | {"link": link}
+        )
+
+    def uplink(self) -> tuple[float, float]:
+        """A fixed link's bits a second after its headers, and the seconds that it always takes."""
+        if not self.link:
+            return self.uplink_bps or 0.0, 0.0
+        return self.link.model_copy(update={"rate_bps": self.uplink_bps}).line(self.input_bits / 8)
+
+    def with_costs_worked_out(self) -> Self:
+        """The same user, with an ``extra_cost`` that is a function asked for each mode."""
+        if not callable(cost := self.extra_cost):
+            return self
+        given = {mode: cost(self, mode) for mode in MODES}
+        if all(own is None for own in given.values()):
+            raise InputError("The function `extra_cost` returns nothing. Make it return a number.")
+        costs = _checked_costs({mode: own or 0.0 for mode, own in given.items()})
+        return self.model_copy(update={"extra_cost": costs})
+
     @model_validator(mode="after")
     def _check_link(self) -> Self:
+        if self.uplink_bps is not None and self.channel_gain != 1:
+            raise ValueError("channel_gain changes nothing on a fixed link. Lower uplink_bps.")
         if self.uplink_bps is not None and self.radio_power_w is None:
             raise ValueError("uplink_bps needs radio_power_w, the watts drawn to send. Add it.")
         if self.uplink_bps is None and self.radio_power_w is not None:
@@ -138,7 +209,7 @@ class User(Position, UserDefaults):
     @model_serializer(mode="wrap")
     def _without_inherited(self, dump: Callable[[Self], Any]) -> Any:
         """Written out, a setting that the user did not give would hide ``user_defaults``."""
-        left_out = _INHERITED - self.model_fields_set
+        left_out = (_INHERITED | {"channel_gain", "faded"}) - self.model_fields_set
         return {
             key: value
             for key, value in dump(self).items()

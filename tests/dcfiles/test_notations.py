@@ -95,6 +95,6 @@ def test_styled_blanks_do_not_count_towards_the_limits(monkeypatch):
 
 def test_unused_columns_and_needed_ones():
     content = "ratio,Max delay (ms),note\n2,600,far\n"
-    assert first_row(content).table.unused_numeric == ("Max delay (ms)",)
+    assert first_row(content).table.unused == ("Max delay (ms)", "note")
     with pytest.raises(NoTable, match="no column size"):
         first_row(content, needs=["size"])

@@ -15,7 +15,7 @@ def test_jcora_imports_no_codec_plot_or_dcbench():
         "print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert "jcora.solvers.exact" in loaded
+    assert "jcora.engine.assignment.exact" in loaded
     assert not {"dcbench", "matplotlib", "PIL", "zstandard", "lz4", "brotli"} & set(loaded)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from dcbench.cli import output
-from dcbench.cli.options import DEFAULT_DIR, Dir, Json, option
+from dcbench.cli.options import DEFAULT_DIR, Dir, Json, Tolerance, Verbose, option
 from dcbench.cli.render.choice import show_choice
 
 _Several = list[str] | None
@@ -22,17 +22,30 @@ def choose(
         ),
     ] = None,
     link: Annotated[
-        _Several, option("--link", "RATE[,RATE]", "As in 1Mbit/s. Default: four, slow to fast.")
+        _Several,
+        option("--link", "RATE|PRESET|FILE", "As in 1Mbit/s or lte-m. Default: four rates."),
     ] = None,
+    every: Annotated[
+        str | None,
+        option("--every", "TIME", "From one message to the next. Default: by their timestamps."),
+    ] = None,
+    max_delay: Annotated[
+        str | None, option("--max-delay", "TIME", "How late one may arrive. It finds the batch.")
+    ] = None,
+    tolerance: Tolerance = None,
     minimize: Annotated[
-        str, option("--minimize", "time|energy|bytes", "What counts. Default: time.")
+        str, option("--minimize", "WHAT", "time, energy, bytes, airtime or cost. Default: time.")
     ] = "time",
+    emit: Annotated[
+        Path | None, option("--emit", "FOLDER", "Write a sender and a receiver there.")
+    ] = None,
     messages: Annotated[
         str | None,
         option(
             "--messages",
-            "lines|files|whole|SIZE",
-            "What is sent at a time. Default: told from the data.",
+            "HOW",
+            "What is sent at a time: lines, files, whole, json, events, hex, base64, topic, "
+            "records, raw or a size. Default: told from the data.",
         ),
     ] = None,
     batch: Annotated[
@@ -63,7 +76,8 @@ def choose(
         float | None, option("--cpu-watts", "W", "The power while compressing. Default: 2.")
     ] = None,
     radio_watts: Annotated[
-        float | None, option("--radio-watts", "W", "The power while sending. Default: 1.")
+        float | None,
+        option("--radio-watts", "W", "The power while sending. Default: the link's, or 1."),
     ] = None,
     device: Annotated[
         str | None,
@@ -87,6 +101,7 @@ def choose(
     ] = None,
     seed: Annotated[int, option("--seed", "N", "Chooses the sample of a large set.")] = 0,
     folder: Dir = DEFAULT_DIR,
+    verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
     """Find the codec and level to use for your data on your link.
@@ -98,13 +113,18 @@ def choose(
     Example:
       dcbench choose events.jsonl --link 1Mbit/s
       dcbench choose photos/ --link 10Mbit/s --min-quality 0.9
+      dcbench choose room.csv --link lorawan-eu868-sf10 --max-delay 15min
     """
-    from dcbench.planning.choose import goal, stage
+    from dcbench.choosing import goal, stage
 
-    with output.progress() as progress:
+    with output.progress(each_step=False) as progress:
         choice = stage.choose(
             paths or (),
             link or (),
+            every=every,
+            max_delay=max_delay,
+            tolerance=tolerance,
+            emit=emit,
             algos=algos or (),
             levels=levels,
             messages=messages,
@@ -130,4 +150,4 @@ def choose(
     if as_json:
         output.print_json(choice.model_dump(mode="json"))
     else:
-        show_choice(choice)
+        show_choice(choice, verbose, emit)

@@ -1,5 +1,6 @@
 """``dcbench compare``."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,9 +8,10 @@ import typer
 
 from dcbench.cli import output
 from dcbench.cli.import_options import Columns, InputBytes, Sizes, column_headers
-from dcbench.cli.options import DEFAULT_DIR, Dir, Json, Machine, option
-from dcbench.cli.render.comparison import show_comparison
+from dcbench.cli.options import DEFAULT_DIR, All, Dir, Json, Machine, option
 from dcfiles.errors import InputError
+
+_MOST_LINES, _MOST_CODECS = 28, 14
 
 
 def compare(
@@ -59,7 +61,7 @@ def compare(
         ),
     ] = None,
     no_plot: Annotated[bool, typer.Option("--no-plot", help="Write nothing.")] = False,
-    everything: Annotated[bool, typer.Option("--all", help="List every level.")] = False,
+    verbose: All = False,
     folder: Dir = DEFAULT_DIR,
     as_json: Json = False,
 ) -> None:
@@ -71,6 +73,7 @@ def compare(
       dcbench compare laptop/ pi.json --cycles
       dcbench compare results/ results/ --algo zlib --algo-b zlib-ng
     """
+    from dcbench.presenting import comparison_tables as tables
     from dcbench.results import comparison
 
     path = None if no_plot else plot or folder / "comparison.png"
@@ -93,11 +96,17 @@ def compare(
         input_bytes=input_bytes,
     )
     if not as_json:
-        show_comparison(result, everything=everything)
+        output.say("\n".join(tables.verdicts(result)), style="bold")
+        output.say("\n".join(tables.sides(result, sys.maxsize if verbose else 2)))
+        if verbose or sum(len(one.points) + 5 for one in result.series) <= _MOST_LINES:
+            for one in result.series:
+                output.grid(tables.level_table(one), title=True)
+        else:
+            output.grid(tables.codec_table(result.series).first(_MOST_CODECS), title=True)
     for warning in result.warnings:
         output.warning(warning)
     if path:
-        from dcbench.reports.comparison import plot_comparison
+        from dcbench.presenting.comparison import plot_comparison
 
         plot_comparison(result, path)
     if as_json:

@@ -6,7 +6,7 @@ import typer
 
 from dcbench.cli import output
 from dcbench.cli.options import Json
-from dcbench.cli.render.measurements import describe_clock
+from dcbench.cli.render.series_notes import describe_clock
 
 cpu = typer.Typer(
     no_args_is_help=True,

@@ -69,11 +69,14 @@ def export(
     ]
     if fit.compress.power and fit.is_flat("compress"):
         notes.append("The levels' times do not differ beyond their noise, so the cost is flat.")
+    elif fit.compress.best not in (None, "power") and fit.has_trend("compress"):
+        notes.append(f"The {fit.compress.best} model has a lower held-out error than this curve.")
     if served:
         notes.append(f"Decompression costs the cycles of {served.measured.machine.name}.")
     output.say(
         f"Wrote {written}: {fit.name} ({fit.measured.machine.name}).\n"
-        f"{len(gamma.levels)} levels with ratios from {number(gamma.ratio_min)} to "
+        f"{len(gamma.levels)} level{'s' * (len(gamma.levels) > 1)} with ratios from "
+        f"{number(gamma.ratio_min)} to "
         f"{number(gamma.ratio_max)}; κ = {number(gamma.cycles_per_bit)} cycles per bit"
         + (f" at {number(clock / 1e9, 3)} GHz ({source})." if clock else ".")
         + "".join(f"\n{note}" for note in notes),
@@ -82,8 +85,3 @@ def export(
     for found in fit.diagnostics:
         if (found.code, found.curve) == ("poor_transfer", "compress"):
             output.warning(found.message)
-    if fit.compress.power and fit.compress.best != "power" and fit.has_trend("compress"):
-        output.warning(
-            f"The {fit.compress.best} model has a lower held-out error than the exported power "
-            "curve. `dcbench optimize --measured-levels` plans without any curve."
-        )

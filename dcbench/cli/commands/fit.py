@@ -7,8 +7,7 @@ import typer
 
 from dcbench.cli import output
 from dcbench.cli.import_options import Columns, InputBytes, Sizes, column_headers
-from dcbench.cli.options import DEFAULT_DIR, Dir, Json, option
-from dcbench.cli.render.fits import show_fits
+from dcbench.cli.options import DEFAULT_DIR, All, Dir, Json, option
 from dcfiles.errors import InputError, warn
 
 
@@ -44,9 +43,7 @@ def fit(
     machine: Annotated[
         str | None, option("--machine", "NAME", "Say that the files come from one machine.")
     ] = None,
-    everything: Annotated[
-        bool, typer.Option("--all", help="List every series and warning, however many.")
-    ] = False,
+    verbose: All = False,
     folder: Dir = DEFAULT_DIR,
     as_json: Json = False,
 ) -> None:
@@ -58,6 +55,7 @@ def fit(
       dcbench fit lzbench.csv --pool
     """
     from dcbench import fitting
+    from dcbench.cli.render.fits import show_fits
     from dcbench.fitting.selection import narrow
     from dcbench.fitting.store import printed_fits
     from dcbench.results.importers import read_results
@@ -81,7 +79,7 @@ def fit(
         input_bytes=input_bytes,
         machine=machine,
     )
-    with output.progress() as progress:
+    with output.progress(each_step=verbose) as progress:
         fits = fitting.fit(narrow(series, algo, input), pool=pool, loss=loss, progress=progress)
     if pool and not any(one.pooled for one in fits):
         warn(
@@ -92,5 +90,5 @@ def fit(
     if as_json:
         output.print_json(printed_fits(fits))
         return
-    show_fits(fits, everything=everything)
-    output.say(f"\nSaved {path}. Next: dcbench report, or dcbench export.")
+    show_fits(fits, verbose=verbose)
+    output.say(f"Saved {path}. Next: dcbench report, or dcbench export.")

@@ -39,3 +39,4 @@ def init(
         output.print_json({"path": str(path)})
     else:
         output.say(f"Wrote {path}. Edit it, then run: dcbench optimize {shlex.quote(str(path))}")
+        output.say("It has the paper's gzip. For a codec that you measured, add --gamma.")

@@ -7,15 +7,9 @@ from typing import Annotated
 import typer
 
 from dcbench.cli import output
-from dcbench.cli.options import DEFAULT_DIR, Dir, Json, option
-from dcbench.cli.render.measurements import (
-    framing_hint,
-    overall_machine,
-    printed_series,
-    show_measurements,
-)
+from dcbench.cli.options import DEFAULT_DIR, Dir, Json, Tolerance, Verbose, option
+from dcbench.codecs.registry import BUILT_IN_NAMES
 from dcbench.results.folder import MEASUREMENTS_FILE
-from dcbench.timing.codecs.registry import BUILT_IN_NAMES
 
 
 def measure(
@@ -25,7 +19,7 @@ def measure(
     ] = None,
     algos: Annotated[
         list[str] | None,
-        option("--algo", "A[,B]", f"{', '.join(BUILT_IN_NAMES)}, the extra codecs or a plug-in."),
+        option("--algo", "A[,B]", f"{', '.join(BUILT_IN_NAMES)}, packed, pcodec and more."),
     ] = None,
     corpus: Annotated[
         list[str] | None, option("--corpus", "NAME", "canterbury, kodak, silesia or builtin.")
@@ -39,7 +33,7 @@ def measure(
     tile: Annotated[int, option("--tile", "N", "Repeat each input N times.")] = 1,
     messages: Annotated[
         str | None,
-        option("--messages", "lines|files|SIZE", "Compress each message of one set by itself."),
+        option("--messages", "lines|files|SIZE|…", "Compress each message of one set by itself."),
     ] = None,
     batch: Annotated[
         list[str] | None, option("--batch", "N[,M]", "Join N messages for each call. Default: 1.")
@@ -52,6 +46,7 @@ def measure(
         list[str] | None,
         option("--set", "KEY=VALUE", "A codec's other setting, such as window_log=10."),
     ] = None,
+    tolerance: Tolerance = None,
     memory: Annotated[
         bool, typer.Option("--memory", help="Also find each level's peak memory.")
     ] = False,
@@ -83,6 +78,7 @@ def measure(
     resume: Annotated[
         bool, typer.Option("--resume", help="Complete a run that was interrupted.")
     ] = False,
+    verbose: Verbose = False,
     folder: Dir = DEFAULT_DIR,
     as_json: Json = False,
 ) -> None:
@@ -99,7 +95,7 @@ def measure(
     from dcbench import measuring
 
     try:
-        with output.progress() as progress:
+        with output.progress(each_step=verbose, first_step=True) as progress:
             series = measuring.measure(
                 algos or (),
                 paths or (),
@@ -111,6 +107,7 @@ def measure(
                 batch=",".join(batch or ()),
                 dictionary_bytes=dictionary_bytes or 0,
                 parameters=parameters,
+                tolerance=tolerance,
                 memory=memory,
                 seed=seed,
                 rounds=rounds,
@@ -128,14 +125,11 @@ def measure(
     except KeyboardInterrupt:
         output.say("Interrupted. What was timed is kept; add --resume to go on.", stderr=True)
         raise typer.Exit(130) from None
+    from dcbench.cli.render.measurements import printed_measurements, show_measurements
+
     if as_json:
-        documents = list(map(printed_series, series))
-        output.print_json({"machine": overall_machine(series).model_dump(), "series": documents})
-    else:
-        show_measurements(series, each_level=len(series) <= 3)
-    if hint := framing_hint(series):
-        output.say(hint, stderr=as_json)
-    if as_json:
+        output.print_json(printed_measurements(series))
         return
+    show_measurements(series, verbose=verbose)
     where = "" if folder == DEFAULT_DIR else f" --dir {shlex.quote(str(folder))}"
     output.say(f"Saved in {folder / MEASUREMENTS_FILE}. Next: dcbench fit{where}")

@@ -13,6 +13,7 @@ from dcbench.cli.options import (
     Gammas,
     Json,
     Scenario,
+    Verbose,
     option,
     scenario_from,
 )
@@ -52,7 +53,7 @@ def optimize(
             "--reliability",
             "P",
             "Plan with a margin, so that this share of unseen inputs, such as 0.95, meet the "
-            "deadline and the quality floor. Implies --measured-levels.",
+            "deadline and the minimum quality. Implies --measured-levels.",
         ),
     ] = None,
     objective: Annotated[
@@ -112,6 +113,7 @@ def optimize(
     ] = None,
     folder: Dir = DEFAULT_DIR,
     as_json: Json = False,
+    verbose: Verbose = False,
 ) -> None:
     """Decide who compresses how hard, and where each task runs.
 
@@ -129,7 +131,7 @@ def optimize(
     """
     import jcora
     from dcbench.cli.render.plans import show_plan, why_infeasible
-    from dcbench.results.folder import plan_path, refuse_to_replace
+    from dcbench.results.folder import NO_PLAN_FILE, plan_path, refuse_to_replace
 
     given = {"points": points, "lambda_step": lambda_step, "steps": steps}
     knobs: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
@@ -159,12 +161,15 @@ def optimize(
             plan = jcora.explain(problem, plan, **options)
         traced = trace and plan.users and jcora.trace(problem, plan.solver, plan.wedc or 0, **knobs)
     _warn_of_other_machines(plan, device, server)
+    plan = plan.model_copy(update={"scenario_name": scenario and scenario.name})
     if as_json:
         output.print_json(plan.model_dump(mode="json"))
     if plan.wedc is None:
+        if not path and folder.is_dir():  # lest the report show an earlier plan as this one
+            jcora.save(plan, folder / NO_PLAN_FILE)
         raise Infeasible(why_infeasible(plan))
     if not as_json:
-        show_plan(plan, everything=everything)
+        show_plan(plan, verbose=verbose, everything=everything)
     saved = [jcora.save(plan, path or plan_path(folder, plan.measured_levels))]
     if trace and traced:
         saved.append(_write_trace(traced, trace))

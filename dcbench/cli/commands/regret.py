@@ -17,7 +17,8 @@ from dcbench.cli.options import (
     Scenario,
     scenario_from,
 )
-from dcbench.cli.render.regret import show_regret
+
+_NO_MODEL = "No model could be fitted to so few ratios, or none gives a plan that holds."
 
 
 def regret(
@@ -45,6 +46,8 @@ def regret(
     from dcbench.fitting import find_fit
     from dcbench.planning.regret.stage import measure_regret
     from dcbench.planning.regret.store import save_regret
+    from dcbench.presenting.content import Report
+    from dcbench.presenting.fit_tables import regret_table
 
     problem = scenario_from(scenario, None, None, folder)
     fit = find_fit(folder, algo, input, machine)
@@ -61,6 +64,11 @@ def regret(
     if as_json:
         output.print_json(result.model_dump(mode="json"))
     else:
-        show_regret(result, fit)
+        finding, others = Report([fit], regrets=[result]).regret_finding or (_NO_MODEL, "")
+        output.say(finding, style="bold")
+        if result.infeasible:
+            others += f" {result.infeasible} cells have no plan at any level, and are left out."
+        output.say(f"{others} This is for {fit.name}.\n".lstrip())
+        output.grid(regret_table([result], [fit]).without("algo", "input"))
     path = save_regret(result, folder)
     output.say(f"Saved {path}. The report shows it too.", stderr=as_json)

@@ -1,5 +1,6 @@
 """``dcbench replay``."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,11 +8,15 @@ import typer
 
 from dcbench.cli import output
 from dcbench.cli.options import DEFAULT_DIR, Dir, FogGammas, Gammas, Json, option, scenario_from
-from dcfiles.errors import unknown
+from dcbench.cli.render.choice_replay import show_choice_replay
+from dcfiles.errors import InputError, unknown
 from dcfiles.names import fold
 
 if TYPE_CHECKING:
     import jcora
+    from dcbench.planning.replay.result import Replay
+
+_FEW_ROWS = 12
 
 
 def replay(
@@ -25,6 +30,9 @@ def replay(
     ] = None,
     plan: Annotated[
         Path | None, option("--plan", "FILE", "By default, the newest in the results folder.")
+    ] = None,
+    choice: Annotated[
+        Path | None, option("--choice", "FOLDER", "Check what choose --emit wrote, not a plan.")
     ] = None,
     scenario: Annotated[
         Path | None, option("--scenario", "FILE", "By default, the one that the plan was made for.")
@@ -46,7 +54,7 @@ def replay(
     seed: Annotated[int, option("--seed", "N", "Chooses the sample of a large set.")] = 0,
     no_pin: Annotated[bool, typer.Option("--no-pin", help="Leave the clock as it is.")] = False,
     everything: Annotated[
-        bool, typer.Option("--all", help="List every offloading user, however many.")
+        bool, typer.Option("--all", help="List every offloading user, level and broken constraint.")
     ] = False,
     plot: Annotated[
         Path | None,
@@ -57,7 +65,7 @@ def replay(
     folder: Dir = DEFAULT_DIR,
     as_json: Json = False,
 ) -> None:
-    """Run a plan's real codecs on other data, and count the tasks that miss.
+    """Run a plan or a choice on other data, and count what misses.
 
     Each message's ratio, cycles and quality are measured here. They are applied to every
     offloading user's task at the planned clocks, power and shares: the radio and the servers
@@ -67,9 +75,14 @@ def replay(
     Example:
       dcbench replay next-week.jsonl
       dcbench replay photos --plan plan.json --plot photos.pdf
+      dcbench replay next-week.csv --choice device
     """
+    if choice:
+        if plan or scenario or gammas or fog_gammas or plot or not paths:
+            raise InputError("`choice` takes the new data as PATH, and no flag that is for a plan.")
+        _replay_choice(choice, paths, messages, seed, as_json)
+        return
     import jcora
-    from dcbench.cli.render.replay import show_replay
     from dcbench.planning.replay import stage
     from dcbench.results.folder import refuse_to_replace
 
@@ -96,19 +109,46 @@ def replay(
         where = {"plan": str(plan), "plot": plot and str(plot)}
         output.print_json(result.model_dump(mode="json") | where)
     else:
-        show_replay(result, plan, everything=everything)
+        _show(result, plan, everything)
     if plot:
-        from dcbench.reports.replay_figure import replay_figure
-        from dcbench.reports.style import save_figure
+        from dcbench.presenting.replay_figure import replay_figure
+        from dcfiles.figures import save_figure
 
         output.say(f"Saved {save_figure(replay_figure(result), plot)}.", stderr=as_json)
 
 
+def _replay_choice(
+    choice: Path, paths: list[Path], messages: str | None, seed: int, as_json: bool
+) -> None:
+    from dcbench.choosing.checking import replay_choice
+
+    result = replay_choice(choice, paths, messages=messages, seed=seed)
+    if as_json:
+        output.print_json(result.model_dump(mode="json"))
+    else:
+        show_choice_replay(result)
+    if result.broken:
+        raise typer.Exit(3)
+
+
 def _check_plot(path: Path) -> None:
-    from dcbench.reports.style import FIGURE_FORMATS
+    from dcfiles.figures import FIGURE_FORMATS
 
     if (suffix := path.suffix.lower().lstrip(".")) not in FIGURE_FORMATS:
         raise unknown("figure format", suffix, FIGURE_FORMATS)
+
+
+def _show(result: "Replay", plan: Path, everything: bool) -> None:
+    from dcbench.presenting import replay_summary as summary
+
+    most = sys.maxsize if everything else _FEW_ROWS
+    output.say(summary.replay_outcome(result), style="bold")
+    output.say("\n".join([" ".join(summary.replay_verdict(result)), *result.violations[:most]]))
+    for grid in (summary.codec_table(result).first(most), summary.user_table(result, most)):
+        if grid.rows:
+            output.say()
+            output.grid(grid)
+    output.say("\n" + " ".join(summary.replay_sources(result, plan)))
 
 
 def _scenario(

@@ -30,6 +30,10 @@ def report(
         str | None,
         typer.Option(metavar="RATE", help="The rate that it opens at. Default: 1Mbit/s."),
     ] = None,
+    width: Annotated[
+        str | None,
+        typer.Option(metavar="8.8cm|column|page", help="The figures' width."),
+    ] = None,
     folder: Dir = DEFAULT_DIR,
     as_json: Json = False,
 ) -> None:
@@ -40,12 +44,12 @@ def report(
       dcbench report
       dcbench report --format tex --figures pdf
     """
+    from dcbench.choosing.stage import stored_choices
     from dcbench.fitting import load_fits
     from dcbench.fitting.selection import matching, narrow
-    from dcbench.planning.choose.stage import last_choice
-    from dcbench.reports import write_figures, write_report
-    from dcbench.reports.stored import stored_plans, stored_regrets
-    from dcbench.reports.writing import figure_formats, report_format
+    from dcbench.presenting import write_figures, write_report
+    from dcbench.presenting.stored import plans_are_newest, stored_plans, stored_regrets
+    from dcbench.presenting.writing import figure_formats, report_format
     from dcbench.results.folder import has_results, refuse_to_replace
     from dcfiles.quantities import parse_rate
 
@@ -54,26 +58,45 @@ def report(
     path = path or folder / f"report.{format}"
     refuse_to_replace(path, folder)
     plans = stored_plans(folder)
-    choice = None if algo else last_choice(folder, [parse_rate(link)] if link else [], input)
-    everything = load_fits(folder) if has_results(folder) or not (plans or choice) else []
+    rates = [parse_rate(link, "link")] if link else []
+    choices = [] if algo else stored_choices(folder, rates, input)
+    everything = load_fits(folder) if has_results(folder) or not (plans or choices) else []
     names = algo.split(",") if algo else [None]
     wanted = {fit.algo for name in names for fit in narrow(everything, name)}
     fits = [fit for fit in everything if fit.algo in wanted]
-    is_only_raced = choice and input and not matching((fit.input for fit in fits), input)
+    is_only_raced = choices and input and not matching((fit.input for fit in fits), input)
     fits = [] if is_only_raced else narrow(fits, input=input)
     regrets = stored_regrets(folder, fits)
+    runs = [fit.measured.run or "" for fit in fits]
+    is_race_newest = choices and choices[0].data.run >= max(runs, default="")
     with output.progress() as progress:
         progress("Writing the report", 0, 1)
         write_report(
-            fits, path, format=format, plans=plans, regrets=regrets, choice=choice, link=link
+            fits,
+            path,
+            format=format,
+            plans=plans,
+            regrets=regrets,
+            choice=choices,
+            link=link,
+            width=width,
+            plans_first=not is_race_newest or plans_are_newest(folder),
         )
         figure_folder = path.parent / f"{path.stem}-figures"
-        drawn = write_figures(fits, figure_folder, suffixes, progress=progress) if suffixes else []
+        drawn = (
+            write_figures(fits, figure_folder, suffixes, width=width, progress=progress)
+            if suffixes
+            else []
+        )
     if as_json:
         output.print_json({"report": str(path), "figures": list(map(str, drawn))})
         return
     beside = f", with the other tables as {path.stem}-*{path.suffix}" if format == "csv" else ""
     count = f": {len(fits):,} series" if fits else ""
     output.say(f"Wrote {path}{beside}{count}.", stderr=path.is_symlink())
+    if format == "tex" and fits:
+        output.say(
+            f"For a paper: {path.stem}-table{path.suffix} and {path.stem}-figure.pdf beside it."
+        )
     if drawn:
         output.say(f"Wrote {len(drawn):,} figures in {figure_folder}.")

@@ -8,8 +8,6 @@ from dcbench.cli import output
 from dcbench.cli.options import DEFAULT_DIR, Dir, Json
 from dcbench.cli.study_options import Figures, Jobs, Realizations, Scheduler, Seed, resumable
 
-_COLOURS = {"holds": "green", "does not hold": "red"}
-
 
 def reproduce(
     quick: Annotated[
@@ -36,7 +34,7 @@ def reproduce(
     Example:
       dcbench reproduce --quick
     """
-    from dcbench.studies.paper import reproducing
+    from dcbench.studies.paper import claims, reproducing
 
     with resumable(jobs, scheduler) as progress:
         done = reproducing.reproduce(
@@ -52,11 +50,10 @@ def reproduce(
         )
     if as_json:
         files = {"figures": list(map(str, done.figures)), "tables": list(map(str, done.tables))}
-        claims = reproducing.claim_rows(done.claims)
-        output.print_json({"claims": claims, "report": str(done.report), **files})
+        output.print_json(
+            {"claims": claims.claim_rows(done.claims), "report": str(done.report), **files}
+        )
         return
-    for claim in done.claims:
-        output.say(f"{f'Fig. {claim.figure}':9}{claim.name}")
-        found = f"paper {claim.paper_text}, ours {claim.ours_text}: {claim.verdict}"
-        output.say(f"{'':9}{found}", style=_COLOURS.get(claim.verdict))
+    output.say(claims.tally(done.claims), style="bold")
+    output.grid(claims.claim_grid(done.claims))
     output.say(f"\nWrote {done.report}, with each figure and its data beside it.")

@@ -18,12 +18,13 @@ from dcbench.cli.options import (
     option,
     scenario_from,
 )
-from dcbench.cli.render.sweeps import show_sweep
 from dcbench.cli.study_options import Figures, Jobs, Realizations, Scheduler, Seed, resumable
 from dcfiles.errors import InputError, warn
 
 if TYPE_CHECKING:
     from dcbench.studies.study import Study
+
+_MOST_ROWS = 20
 
 
 def sweep(
@@ -35,6 +36,10 @@ def sweep(
             help="A scenario's numeric key, users, kappa, fog_kappa or ratio, with values or "
             "START:STOP:STEP. Repeat it for a grid.",
         ),
+    ] = None,
+    labels: Annotated[
+        Path | None,
+        option("--labels", "FILE", "Write each cell's proven optimum, as .npz, .csv or .mat."),
     ] = None,
     schemes: Annotated[
         str | None,
@@ -82,9 +87,34 @@ def sweep(
       dcbench sweep --vary input_bits=2e6:5e6:1e6
       dcbench sweep cell.toml --vary users=5,10,20 --vary kappa=50,200
       dcbench sweep --vary users=4:12:2 --schemes jcora,mine.py:greedy
+      dcbench sweep cell.toml --labels train.npz --realizations 30000
     """
-    from dcbench.reports.writing import figure_formats
+    if labels:
+        if vary or schemes or study or path:
+            raise InputError(
+                "`labels` is for one scenario. Leave out --vary, --schemes, --study and -o."
+            )
+        from dcbench.studies.labelling import write_labels
+
+        cell = scenario_from(scenario, gammas, fog_gammas, folder, measured_levels=measured_levels)
+        with resumable(jobs, scheduler) as progress:
+            arrays = write_labels(
+                cell.with_objective(objective) if objective else cell,
+                labels,
+                realizations=100 if realizations is None else realizations,
+                seed=seed,
+                measured_levels=measured_levels,
+                jobs=jobs,
+                scheduler=scheduler,
+                folder=folder,
+                progress=progress,
+            )
+        named = objective or (cell.objective if "objective" in cell.model_fields_set else "sum")
+        _show_labels(arrays, labels, named, as_json)
+        return
+    from dcbench.presenting.writing import figure_formats
     from dcbench.studies.engine import sweeping
+    from dcbench.studies.tables import broken_plans, sweep_grid
     from dcbench.studies.writing import table_formats, table_path, write_sweep
 
     flags = {
@@ -96,8 +126,15 @@ def sweep(
     chosen = _study(study, scenario, vary or [], gammas, fog_gammas, flags, folder)
     if objective:
         chosen = chosen.model_copy(update={"scenario": chosen.scenario.with_objective(objective)})
-    if chosen.scenario.users and (seed is not None or (realizations or 1) > 1):
-        warn("The scenario lists its users, so it is one cell. For more, use [random_users].")
+    if (
+        chosen.scenario.users
+        and not chosen.scenario.channel.varies
+        and (seed is not None or (realizations or 1) > 1)
+    ):
+        warn(
+            "The scenario lists its users, so it is one cell. For more, use "
+            "[random_users] or [channel]."
+        )
     suffixes = figure_formats(figures.split(","))
     printed = table_formats(tables.split(","))
     table = table_path(path or folder / f"sweep-{'-'.join(chosen.names)[:150]}.csv")
@@ -115,9 +152,34 @@ def sweep(
         files = {"csv": rows, "figures": plots, "study": stored, "tables": prints}
         output.print_json({"rows": done[0].rows, **files})
     else:
-        show_sweep(done[0])
+        output.grid(sweep_grid(done[0], terminal=True).first(_MOST_ROWS))
+        for sentence in broken_plans(done[0]):
+            output.say(sentence)
         endings = ", ".join(one.name.removeprefix(table.stem) for one in paths[1:])
         output.say(f"Wrote {paths[0]}, and beside it {endings}.")
+
+
+def _show_labels(arrays: dict[str, Any], path: Path, objective: str, as_json: bool) -> None:
+    from jcora import MODES
+
+    cells, users = arrays["mode"].shape
+    counts = {key: int(arrays[key].sum()) for key in ("feasible", "proven")}
+    if as_json:
+        output.print_json(
+            {"labels": str(path), "cells": cells, "users": users, "objective": objective, **counts}
+        )
+        return
+    no_plan = cells - counts["feasible"]
+    what = "total" if objective == "sum" else "largest"
+    output.say(
+        f"Wrote {path}: {cells:,} cells of {users:,} users at their least {what} cost. "
+        f"{counts['proven']:,} are proven"
+        + (f", including {no_plan:,} that have no plan." if no_plan else "."),
+        style="bold",
+    )
+    if (taken := arrays["mode"][arrays["mode"] >= 0]).size:
+        shares = ((mode, (taken == number).mean()) for number, mode in enumerate(MODES))
+        output.say(f"Modes: {', '.join(f'{part:.0%} {mode}' for mode, part in shares if part)}.")
 
 
 def _study(

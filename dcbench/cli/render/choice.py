@@ -1,130 +1,80 @@
 """The answer of ``choose`` on the terminal."""
 
-from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dcbench.cli import output
-from dcfiles.quantities import format_rate, format_size
 
 if TYPE_CHECKING:
-    from dcbench.planning.choose.result import Choice, LinkChoice, Outcome
+    from dcbench.choosing.result import Choice
 
-_MOST_SNIPPETS = 2
-_UNITS = {"time": "s", "energy": "J"}
+_FEW_FIELDS, _LONGEST_CODE = 10, 14
 
 
-def show_choice(choice: "Choice") -> None:
-    """The whole answer: for one link its ranking, and for several a row each."""
-    from dcbench.planning.choose import sentences
+def show_choice(choice: "Choice", verbose: bool = False, emitted: Path | None = None) -> None:
+    """The answer and how the data were read, then its table, its code and what it rests on."""
+    from dcbench.choosing import sentences
+    from dcbench.choosing.goal import TOLERANCE_EXCEEDED, TOLERANCE_UNUSED
+    from dcbench.presenting import answer_tables
 
-    if len(choice.links) == 1:
-        link = choice.links[0]
+    link, is_one = choice.links[0], len(choice.links) == 1
+    if is_one:
         output.say(sentences.answer(choice, link), style="bold")
         output.say(sentences.savings(choice, link))
-        output.say()
-        _ranking(choice, link)
-        output.say()
-        output.say(sentences.rates(choice, link))
     else:
-        show_summary(choice)
-    _snippets(choice)
+        short = ", in a race that was cut short" * choice.data.findings.is_cut_short
+        output.say(f"{sentences.superlative(choice)} for {choice.data.input}{short}", style="bold")
+    first = [one for one in choice.notes if one.startswith((TOLERANCE_UNUSED, TOLERANCE_EXCEEDED))]
+    output.say(" ".join([*first, *sentences.reading(choice)]))
     output.say()
-    for text in sentences.limits(choice):
-        output.say(text)
-    for text in (sentences.basis(choice), *choice.notes):
+    if is_one:
+        ranking = answer_tables.ranking_table(choice, link)
+        has_memory = verbose or choice.goal.limits_memory
+        output.grid(ranking if has_memory else ranking.without("compress_memory_bytes"))
+        if choice.goal.every_from == "given" and not choice.goal.link:
+            output.say()
+            output.grid(answer_tables.packet_table([link.best, link.as_it_is]))
+        if rates := sentences.rates(choice, link):
+            output.say(f"\n{rates}")
+    else:
+        output.grid(answer_tables.link_table(choice))
+    if link.best.fields:
+        output.say()
+        fields = answer_tables.field_table(link.best)
+        output.grid(fields if verbose else fields.first(_FEW_FIELDS))
+    if verbose and not choice.goal.link:
+        output.grid(answer_tables.range_table(choice.ranges), title=True)
+    if emitted:
+        output.say(
+            f"\nWrote the sender and the receiver to {emitted}. Its README.md says how to use them."
+        )
+    else:
+        _show_code(choice, verbose)
+        output.say()
+    output.say(choice.data.findings.hint or "")
+    output.say(" ".join([*sentences.of_setting(link.best), *sentences.limits(choice)]))
+    for text in (sentences.basis(choice), *(note for note in choice.notes if note not in first)):
         output.say(text, style="dim")
 
 
-def show_summary(choice: "Choice") -> None:
-    """A heading, and a row for each link."""
-    from dcbench.planning.choose.sentences import percent, superlative
-
-    output.say(f"{superlative(choice)} for {choice.data.input}", style="bold")
-    bests = [link.best for link in choice.links]
-    columns = {
-        "link": [format_rate(link.link_bps) for link in choice.links],
-        "use": [best.label + " ~" * best.rough for best in bests],
-        "bytes": [_bytes(best) for best in bests],
-        **_quality(bests),
-    }
-    if choice.goal.minimize != "bytes":
-        unit, number = _scale([best.cost for best in bests], _UNITS[choice.goal.minimize])
-        columns[unit] = [number(best.cost) for best in bests]
-    columns["saving"] = [percent(best.saving) for best in bests]
-    if choice.links[0].gzip_default:
-        columns["vs gzip"] = [percent(best.saving_against_gzip or 0) for best in bests]
-    output.table(list(columns), list(zip(*columns.values(), strict=True)), align="rl")
-
-
-def _ranking(choice: "Choice", link: "LinkChoice") -> None:
-    from dcbench.planning.choose.sentences import percent
-
-    def is_over(outcome: "Outcome") -> bool:
-        return bool(choice.goal.excess(outcome))
-
-    shown = {one.label: one for one in (link.gzip_default, link.as_it_is) if one}
-    shown |= {one.label: one for one in (link.best, *link.runners_up)}
-    rows = [shown.pop(link.best.label), *sorted(shown.values(), key=lambda one: one.cost)]
-    unit, number = _scale([link.best.total_s], "s")
-    columns = {
-        "": ["=" * one.tied + "~" * one.rough + "!" * is_over(one) for one in rows],
-        "setting": [one.label for one in rows],
-        "bytes": [_bytes(one) for one in rows],
-        **_quality(rows),
-    }
-    if choice.goal.limits_memory:
-        peaks = [one.compress_memory_bytes for one in rows]
-        columns["memory"] = ["" if peak is None else format_size(peak) for peak in peaks]
-    work = [one.compress_s + (one.decompress_s or 0) for one in rows]
-    columns[f"codec {unit}"] = list(map(number, work))
-    columns[f"total {unit}"] = [number(one.total_s) for one in rows]
-    if choice.goal.minimize == "energy":
-        unit, number = _scale([link.best.energy_j], "J")
-        columns[unit] = [number(one.energy_j) for one in rows]
-    columns["saving"] = [percent(one.saving) for one in rows]
-    marks = {
-        "=": "ties with the best, within the noise",
-        "~": "rough: from a part of the sample",
-        "!": "over the limit",
-    }
-    legend = [f"{mark} {text}" for mark, text in marks.items() if mark in "".join(columns[""])]
-    if not legend:
-        del columns[""]
-    align = "ll" if legend else "l"
-    output.table(list(columns), list(zip(*columns.values(), strict=True)), align=align)
-    if legend:
-        output.say("   ".join(legend), style="dim")
-
-
-def _bytes(outcome: "Outcome") -> str:
-    size = outcome.output_bytes
-    return f"{size:,.0f}" if size >= 100 or size == int(size) else f"{size:.1f}"
-
-
-def _quality(outcomes: Sequence["Outcome"]) -> dict[str, list[str]]:
-    if all(one.worst_ssim is None for one in outcomes):
-        return {}
-    return {"SSIM": ["1" if o.worst_ssim is None else f"{o.worst_ssim:.4f}" for o in outcomes]}
-
-
-def _scale(values: Sequence[float], unit: str) -> tuple[str, Callable[[float], str]]:
-    """The unit of a column, thousandths unless its values are large, and how to write them."""
-    from dcbench.planning.choose.sentences import digits
-
-    factor, prefix = (1, "") if min(values) >= 10 else (1000, "m")
-    return prefix + unit, lambda value: digits(value * factor)
-
-
-def _snippets(choice: "Choice") -> None:
-    from dcbench.planning.choose.sentences import operand
+def _show_code(choice: "Choice", verbose: bool) -> None:
+    from dcbench.choosing.sentences import operand
 
     bests = list({link.best.label: link.best for link in choice.links if link.best.python}.values())
-    for best in bests[:_MOST_SNIPPETS]:
+    for best in bests if verbose else bests[:1]:
         which = f" for {best.label}" if len(choice.links) > 1 else ""
+        length = (best.python or "").count("\n") / _LONGEST_CODE
+        flags = "one `link` and " * bool(which) + "`emit=FOLDER`"
+        if length > 4 or ((length > 1 or choice.goal.link) and not verbose):
+            shown = " `verbose` prints the sender's code." * (length <= 4)
+            output.say(f"\nFor a sender and a receiver{which}, add {flags}.{shown}")
+            continue
         output.say(f"\nIn Python{which}, where data is {operand(choice, best)}:")
         output.code(best.python or "")
         if best.shell:
             output.say("In a shell:")
             output.code(best.shell)
-    if len(bests) > _MOST_SNIPPETS:
-        output.say("For the others' code, give one `link`, or `as_json`.")
+        if best.shell_note:
+            output.say(best.shell_note, style="dim")
+    if len(bests) > 1 and not verbose:
+        output.say("For the other settings' code, give one `link`, or `verbose`.")

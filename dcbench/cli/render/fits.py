@@ -1,141 +1,84 @@
-"""Fits on the terminal."""
+"""Fits on the terminal, by themselves and with the plans that ``run`` makes from them."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from dcbench.cli import output
-from dcfiles.names import listed
+from dcbench.fitting.ranking import rank_models
+from dcbench.fitting.result import SeriesFit
+from dcbench.fitting.selection import best_of_each_codec, curves_first
+from dcbench.presenting import conditions, fit_tables
+from dcbench.presenting.content import Report
+from dcbench.presenting.plan_summary import leading_plan, plan_answer
 
 if TYPE_CHECKING:
-    from dcbench.fitting import SeriesFit
-    from dcbench.fitting.result import CurveName
+    from dcbench.pipeline import Results
 
-_FEW_SERIES = 15  # more than this are summarised by codec
-_FEW_CODECS = 15
-_FEW_DIAGNOSED = 6
+_MOST_ROWS = 5
 
 
-def show_fits(
-    fits: Sequence["SeriesFit"], *, everything: bool = False, brief: bool = False
-) -> None:
-    """Print the finding, the RMSE tables and the warnings. ``brief`` keeps to compression."""
-    from dcbench.fitting.ranking import rank_models
+def show_fits(fits: Sequence[SeriesFit], *, verbose: bool = False) -> None:
+    """Print which model fits best, the errors, each codec's curve, and what the user can mend."""
+    report = Report(curves_first(fits))
+    if verbose:
+        for ranking in report.rankings:
+            output.say(ranking.headline, style="bold")
+            output.say(ranking.detail)
+        for table in (*report.model_tables(), fit_tables.warning_table(report.fits)):
+            output.grid(table, title=True)
+        output.say(f"\n{conditions.conditions(fits)}")
+        return
+    compress, *others = report.rankings
+    output.say(compress.headline, style="bold")
+    output.say(" ".join([compress.detail, *(ranking.headline for ranking in others)]).strip())
+    errors = fit_tables.error_table([f for f in report.fits if f.compress.models], "compress")
+    if errors.rows[_MOST_ROWS:] and (by_codec := fit_tables.codec_table(fits)).rows:
+        errors = by_codec
+    curves = fit_tables.parameter_table(
+        best_of_each_codec(fits) if fits[_MOST_ROWS:] else report.fits
+    )
+    for table in (errors, curves):
+        output.say(None if table.rows else "")
+        output.grid(table.first(_MOST_ROWS))
+    output.say("\n".join(["", *conditions.reading(report.series)]) or None)
+    for remedy in _remedies(fits)[:1]:
+        output.say(remedy, style="yellow")
+    output.say(f"`verbose` shows every table and note for the {len(fits):,} series.", style="dim")
 
-    each = everything or len(fits) <= _FEW_SERIES
-    curves: tuple[CurveName, ...] = ("compress",) if brief else ("compress", "decompress")
-    for curve in curves:
-        if any(curve in one.costs for one in fits):
-            ranking = rank_models(fits, curve)
-            output.say(("" if curve == "compress" else "\n") + ranking.headline, style="bold")
-            if ranking.detail:
-                output.say(ranking.detail)
-            if each:
-                _show_errors(fits, curve)
-            elif curve == "compress":
-                _show_wins(fits)
-    if each:
-        _explain_errors(fits)
-    else:
-        output.say(f"\nFitted {len(fits):,} series; `dcbench fit --all` lists them.")
-    if each and not brief:
-        _show_parameters(fits)
-    _show_warnings(fits, detailed=everything or (len(fits) <= _FEW_DIAGNOSED and not brief))
 
-
-def _labels(fits: Sequence["SeriesFit"]) -> list[list[str]]:
-    from dcbench.fitting.result import on_several_machines
-
-    several = on_several_machines(fits)
+def _remedies(fits: Sequence[SeriesFit]) -> list[str]:
+    """A pool that misleads, and the lack of any curve for a codec that was asked for."""
+    leading = best_of_each_codec(fits)
+    wanted = len(leading) <= _MOST_ROWS or not leading[0].compress.power
     return [
-        [one.algo, one.input + (f" @ {one.measured.machine.name}" if several else "")]
-        for one in fits
+        f"{fit.name}: {found.message.removeprefix('Compression: ')}"
+        for fit in leading
+        for found in fit.diagnostics
+        if found.curve == "compress"
+        and (found.code == "poor_transfer" or (found.code == "not_identifiable" and wanted))
     ]
 
 
-def _show_errors(fits: Sequence["SeriesFit"], curve: "CurveName") -> None:
-    from dcbench.fitting.models import MODELS
-    from dcbench.fitting.notation import error
-
-    rows = []
-    for label, one in zip(_labels(fits), fits, strict=True):
-        if curve in one.costs:
-            models, best = one.costs[curve].models, one.has_trend(curve) and one.costs[curve].best
-            for name in MODELS:
-                rmse, held_out = (getattr(models.get(name), k, None) for k in ("rmse", "cv_rmse"))
-                label += [error(rmse), "*" * (name == best) + error(held_out)]
-            rows.append(label)
-    short = [name if len(name) <= 6 else f"{name[:3]}." for name in MODELS]
-    headers = [f"{name}\n{kind}" for name in short for kind in ("RMSE", "CV")]
-    output.say()
-    output.table(["codec", "input", *headers], rows, align="ll")
-
-
-def _explain_errors(fits: Sequence["SeriesFit"]) -> None:
-    left_out = "inputs" if any(one.pooled for one in fits) else "ratios"
-    relative = any(one.loss == "relative" for one in fits)
-    unit = "each measured time" if relative else "the slowest level's time"
-    output.say(
-        f"\nErrors are shares of {unit}. CV is the RMSE on {left_out} left out, and * the least; "
-        "– is not identifiable.",
-        style="dim",
-    )
-
-
-def _show_wins(fits: Sequence["SeriesFit"]) -> None:
-    """How often each model is best, for the codecs with the most series that could be judged."""
-    from dcbench.fitting.models import MODELS
-    from dcbench.fitting.ranking import rank_by_codec
-
-    ranked = sorted(rank_by_codec(fits).items(), key=lambda item: -item[1].wins.total())
-    rows = [[algo, *(str(ranking.wins[name]) for name in MODELS)] for algo, ranking in ranked]
-    if rows[1:]:
-        output.say()
-        output.table(["series won, by codec", *MODELS], rows[:_FEW_CODECS], align="l")
-    if rows[_FEW_CODECS:]:
-        output.say(f"and {len(rows) - _FEW_CODECS:,} more codecs", style="dim")
-
-
-def _show_parameters(fits: Sequence["SeriesFit"]) -> None:
-    from dcbench.fitting.notation import number
-
-    titles: dict[CurveName, str] = {"compress": "Compression time", "quality": "Quality"}
-    for curve, title in titles.items():
-        rows, chance, formula = [], [], ""
-        for label, one in zip(_labels(fits), fits, strict=True):
-            model = one.power_curves.get(curve)
-            if model and one.has_exponent(curve):
-                ends = ["open" if end is None else number(end, 3) for end in model.gamma2_ci95]
-                rows.append([*label, *map(number, model.parameters.values()), *ends])
-                formula = model.FORMULA
-            elif model:
-                chance.append(one.name)
-        if rows:
-            output.say(f"\n{title} = {formula}, at the compression ratio ω\n", style="bold")
-            headers = ["codec", "input", "γ1", "γ2", "γ3", "γ2, 95%\nfrom", "to"]
-            output.table(headers, rows, align="ll")
-        if chance:
-            output.say(
-                f"\nNo exponent is given for {listed(chance, 6)}: the {title.lower()} shows too "
-                "little trend to determine one."
-            )
-
-
-def _show_warnings(fits: Sequence["SeriesFit"], detailed: bool) -> None:
-    from dcbench.fitting.diagnostics import SUMMARIES
-
-    counts: Counter[str] = Counter()
-    for one in fits:
-        # Why a series has no curve is always worth its lines, unless there are very many.
-        urgent = [d.message for d in one.diagnostics[:1] if d.code == "not_identifiable"]
-        shown = one.warnings if detailed else urgent if len(fits) <= _FEW_DIAGNOSED else ()
-        if shown:
-            output.say(f"\n{one.name}:", style="yellow")
-            for message in shown:
-                output.say(f"- {message}")
-        if not detailed:
-            counts.update({SUMMARIES[d.code] for d in one.diagnostics if not shown})
-            counts.update(["a warning from measuring"] if one.measured.warnings else [])
-    if counts:
-        summary = "; ".join(f"{count:,} with {what}" for what, count in counts.most_common())
-        output.say(f"\nSeries to check: {summary}. The report and `dcbench fit --all` name them.")
+def show_run(results: "Results", *, verbose: bool = False) -> None:
+    """Print the best model, each codec's curve and what the plan saves; or the whole report."""
+    plans = (results.plan, results.deployable_plan)
+    report = Report(results.fits, plans, results.regrets)
+    if verbose:
+        for lead, detail in report.findings:
+            output.say(lead, style="bold")
+            output.say(detail)
+        for table in report.tables():
+            output.grid(table, title=True)
+    else:
+        ranking = rank_models(results.fits, "compress")
+        output.say(ranking.headline, style="bold")
+        output.say(f"{ranking.detail}\n" if ranking.detail else None)
+        output.grid(fit_tables.parameter_table(best_of_each_codec(results.fits)).first(8))
+        outcome, *sentences = plan_answer(leading_plan(plans))
+        codecs = ", ".join(gamma.algo for gamma in results.menu)
+        output.say(f"\nOffloading, with the costs of {codecs} on {results.menu[0].input}:")
+        output.say(outcome, style="bold")
+        output.say("\n".join(sentences))
+    if floor := results.default_min_quality:
+        output.say(f"Where the scenario gives no min_quality, an SSIM of {floor:g} is the least.")
+    output.say("\n".join(["", *conditions.reading(report.series)]) or None)

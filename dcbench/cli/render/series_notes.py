@@ -1,9 +1,8 @@
-"""Sentences about a series, from plain values, so that the probe can say them too."""
+"""Sentences about the clock, from plain values, so that the probe can say them too."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 CLOCK_SOURCES = {
     "given": "as given",
@@ -29,13 +28,3 @@ def describe_pin(pinned: bool, details: Mapping[str, str]) -> str:
     if pinned:
         return "The clock was pinned."
     return f"The clock was not pinned: {details.get(NOT_PINNED, 'cause unknown')}."
-
-
-def describe_workload(series: Mapping[str, Any], *, brief: bool = False) -> str:
-    """How much a series measured, and unless ``brief``, how often."""
-    count, size, in_set = series["messages"], series["input_bytes"], series["messages_in_set"]
-    text = f"{size:,} bytes"
-    if count:
-        part = f" of {in_set:,}" if in_set and in_set != count else ""
-        text = f"{count:,}{part} messages, {size / count:,.0f} bytes on average"
-    return text if brief else f"{text}, {series['rounds']} round{'s' * (series['rounds'] != 1)}"

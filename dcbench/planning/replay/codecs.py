@@ -2,26 +2,18 @@
 
 from typing import NamedTuple
 
+from dcbench.codecs.protocol import Level
 from dcbench.planning.replay.result import CodecReplay
-from dcbench.planning.replay.running import Array, Data, Run, run_codecs
-from dcbench.timing.codecs.protocol import Level
+from dcbench.planning.replay.running import Data, Outcome, Run, run_codecs
 from dcbench.timing.jobs import Goal
 from dcfiles.errors import InputError, warn
 from dcfiles.names import fold, listed
 from dcfiles.progress import Progress
 from dcfiles.quantities import format_size
-from jcora import CodecCosts, CodecSource, Gamma, Plan, UserPlan
+from jcora import CodecSource, Gamma, Plan, UserPlan
 
 _STATED_CLOCKS = ("given", "given at export", "assumed")
 _OTHER_LENGTH = 1.25
-
-
-class Outcome(NamedTuple):
-    """One level of a codec on each message."""
-
-    level: Level
-    costs: CodecCosts
-    ssim: Array | None
 
 
 class Outcomes(NamedTuple):
@@ -51,9 +43,9 @@ def find_outcomes(plan: Plan, data: Data, goal: Goal, *, pin: bool, progress: Pr
         gamma = gammas[source.side][source.users[0]]
         clock_hz = _clock_hz(gamma, source, run)
         lengths.append(_other_length(gamma, run))
-        outcomes = {level: _outcome(run, level, clock_hz) for level in run.levels}
+        outcomes = {level: run.outcome(level, clock_hz) for level in run.points}
         by_user |= {(at, source.side): outcomes[level] for at, level in own.items()}
-        codecs += [_described(source, level, run) for level in run.levels]
+        codecs += [_described(source, level, run) for level in run.points]
     if not plan.measured_levels:
         warn(
             "The plan's ratios lie between real levels, so the nearest ones were run. A plan "
@@ -91,16 +83,6 @@ def _clock_hz(gamma: Gamma | None, source: CodecSource, run: Run) -> float:
     return run.machine["clock_hz"]
 
 
-def _outcome(run: Run, level: Level, clock_hz: float) -> Outcome:
-    found = run.levels[level]
-    costs = CodecCosts(
-        ratio=found.ratio,
-        compress=found.compress_s_per_bit * clock_hz,
-        decompress=found.decompress_s_per_bit * clock_hz,
-    )
-    return Outcome(level=level, costs=costs, ssim=found.ssim)
-
-
 def _timed_on(source: CodecSource) -> list[str | None]:
     served = source.side == "device" and source.server
     return [source.machine, source.server] if served else [source.machine]
@@ -111,8 +93,8 @@ def _described(source: CodecSource, level: Level, run: Run) -> CodecReplay:
         algo=source.algo,
         level=level,
         side=source.side,
-        input=run.input,
-        messages=len(run.levels[level].ratio),
+        input=run.data.workload.name(),
+        messages=int(run.counts.sum()),
         message_bytes=run.message_bytes,
         dictionary=source.dictionary,
         codec_version=run.codec_version,
@@ -120,7 +102,7 @@ def _described(source: CodecSource, level: Level, run: Run) -> CodecReplay:
         planned_machine=source.machine,
         planned_server=source.server,
         same_machine=all(_is_here(machine, run) for machine in _timed_on(source)),
-        typical_over_floor=run.levels[level].typical_over_floor,
+        typical_over_floor=run.points[level].compress_typical_s / run.points[level].compress_s,
     )
 
 
@@ -152,12 +134,12 @@ def _warn_of_differences(pairs: list[tuple[CodecSource, Run]]) -> None:
     for source, run in pairs:
         if source.codec_version and run.codec_version not in (None, source.codec_version):
             notes.append(f"The plan is for {source.codec_version}, and {run.codec_version} ran.")
-        if run.framing != (source.framing or "files"):
+        if run.data.workload.framing != (source.framing or "files"):
             notes.append(
                 f"{source.algo} was planned on {_cut(source.framing)}, and ran on "
-                f"{_cut(run.framing)}."
+                f"{_cut(run.data.workload.framing)}."
             )
-        if run.input_sha256 == source.input_sha256:
+        if run.data.facts().sha256 == source.input_sha256:
             notes.append("These are the data that the plan was made from, not unseen ones.")
     for note in dict.fromkeys(notes):
         warn(note)

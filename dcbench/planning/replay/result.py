@@ -43,6 +43,16 @@ class UserReplay(Record):
     energy_j: Compared
     wedc: Compared
 
+    def flat(self) -> dict[str, Any]:
+        """Its figures as one row, with each planned value beside the one that was found."""
+        row: dict[str, Any] = {}
+        for key, value in self:
+            if isinstance(value, Compared):
+                row |= {f"planned_{key}": value.planned, key: value.found}
+            elif value is not None:
+                row[key] = value
+        return row
+
 
 class CodecReplay(Record):
     """One level of a real codec that was run."""
@@ -108,19 +118,10 @@ class Replay(Tabular, Record):
         return users if len(users) <= count else sorted(users, key=risk, reverse=True)[:count]
 
     def _rows(self) -> list[dict[str, Any]]:
-        rows = []
-        for user in self.users:
-            row: dict[str, Any] = {}
-            for key, value in user:
-                if isinstance(value, Compared):
-                    row |= {f"planned_{key}": value.planned, key: value.found}
-                elif value is not None:
-                    row[key] = value
-            rows.append(row)
-        return rows
+        return [user.flat() for user in self.users]
 
     def _summary(self) -> str:
         return (
             f"{self.tasks:,} tasks, {self.deadline_missed:.1%} miss the deadline, "
-            f"{self.quality_missed:.1%} the quality floor"
+            f"{self.quality_missed:.1%} the minimum quality"
         )

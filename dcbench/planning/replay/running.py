@@ -1,6 +1,5 @@
 """Running a plan's real codecs on the user's data, with the timing code of ``measure``."""
 
-import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,25 +7,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dcbench.codecs.levels import choose_levels
+from dcbench.codecs.protocol import Level
+from dcbench.codecs.registry import get_codec
+from dcbench.codecs.setting import Setting
 from dcbench.measuring.cases import SharedWorkload
 from dcbench.results.dictionaries import read_dictionary
-from dcbench.timing.codecs.binding import Dictionary, configure
-from dcbench.timing.codecs.levels import choose_levels
-from dcbench.timing.codecs.protocol import Codec, Level
-from dcbench.timing.codecs.registry import get_codec
 from dcbench.timing.cpu.core import reserved_core
 from dcbench.timing.jobs import Goal, Job
 from dcbench.timing.results import PointTiming, SeriesTiming
 from dcbench.timing.scheduler import Scheduler
-from dcbench.workloads.messages import open_messages, workload
+from dcbench.workloads.framings import joint
+from dcbench.workloads.messages import workload
+from dcbench.workloads.reading import read
 from dcfiles.errors import Error, InputError, warn
 from dcfiles.progress import Progress
-from jcora import CodecSource
+from jcora import CodecCosts, CodecSource
 
 Array = NDArray[np.float64]
 
 _MOST_MESSAGES, _MOST_BYTES = 20_000, 128_000_000
-_FEWEST_BATCHES = 200
 
 
 class Data(NamedTuple):
@@ -39,31 +39,55 @@ class Data(NamedTuple):
     """The results folder, which is no part of the data and may hold a dictionary."""
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Found:
-    """One level on each message. A message in a batch has the figures of its batch."""
+class Outcome(NamedTuple):
+    """One level on each message, at typical times. A message in a batch has its batch's figures."""
 
-    ratio: Array
-    compress_s_per_bit: Array
-    """At typical times."""
-    decompress_s_per_bit: Array
+    level: Level
+    costs: CodecCosts
     ssim: Array | None
-    typical_over_floor: float
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Run:
+class Run(NamedTuple):
     """One codec on the data."""
 
-    levels: dict[Level, Found]
-    input: str
-    input_sha256: str
-    message_bytes: float
-    """The mean of those that were run."""
-    framing: str | None
+    timing: SeriesTiming
+    points: dict[Level, PointTiming]
+    data: SharedWorkload
     codec_version: str | None
     machine: dict[str, Any]
     """The fields of a ``Machine``."""
+
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        """How many messages are in each input that was run."""
+        counts = np.array(self.data.facts().counts)
+        return counts[list(self.timing.sample or range(len(counts)))]
+
+    @property
+    def message_bytes(self) -> float:
+        """The mean of those that were run."""
+        return self.timing.input_bytes / int(self.counts.sum())
+
+    def outcome(self, level: Level, clock_hz: float) -> Outcome:
+        """What ``level`` did, in cycles of this clock."""
+        point, counts = self.points[level], self.counts
+
+        def column(name: str, whole: float | None) -> Array:
+            values = getattr(point.per_input, name) if point.per_input else [whole]
+            return np.repeat(np.array(values, dtype=float), counts)
+
+        def cycles_per_bit(name: str, best_s: float, typical_s: float) -> Array:
+            return column(name, best_s) * (typical_s / best_s) * clock_hz / (8 * sizes)
+
+        sizes = np.maximum(column("input_bytes", self.timing.input_bytes), 1)
+        costs = CodecCosts(
+            ratio=sizes / np.maximum(column("output_bytes", point.output_bytes), 1),
+            compress=cycles_per_bit("compress_s", point.compress_s, point.compress_typical_s),
+            decompress=cycles_per_bit(
+                "decompress_s", point.decompress_s, point.decompress_typical_s
+            ),
+        )
+        return Outcome(level, costs, None if point.ssim is None else column("ssim", point.ssim))
 
 
 def run_codecs(
@@ -75,19 +99,20 @@ def run_codecs(
     progress: Progress,
 ) -> list[Run]:
     """Each codec at those levels, all by turns."""
-    codecs = [_real_codec(source, data.folder) for source, _ in wanted]
+    settings = [_real_setting(source, data.folder) for source, _ in wanted]
     shared: dict[tuple[str, str, int], SharedWorkload] = {}
     jobs: dict[Job, SharedWorkload] = {}
-    for codec, (source, levels) in zip(codecs, wanted, strict=True):
+    for setting, (source, levels) in zip(settings, wanted, strict=True):
+        codec = setting.codec
         cut = (codec.kind, data.messages or source.framing or "files", source.batch or 1)
         if cut not in shared:
             shared[cut] = _workload(data, *cut, seed=goal.seed)
         job = Job(
-            codec=codec,
+            setting=setting,
             levels=[choose_levels(codec, [level])[0] for level in levels],
             load=shared[cut].load,
             size=shared[cut].workload.size,
-            label=f"{codec.name} on {shared[cut].workload.name()}",
+            label=f"{setting.name} on {shared[cut].workload.name()}",
             kept_messages=_MOST_MESSAGES,
         )
         jobs[job] = shared[cut]
@@ -101,11 +126,13 @@ def run_codecs(
             if timing is None or len(timing.points) < len(set(job.levels)):
                 raise Error(f"{job.label} could not be replayed. The warning says why.")
             machine = core.describe([timing.clock_hz] if timing.clock_hz else [])
-            runs.append(_run(job, levels, timing, loaded, machine))
+            timed = {point.level: point for point in timing.points}
+            points = {named: timed[level] for named, level in zip(levels, job.levels, strict=True)}
+            runs.append(Run(timing, points, loaded, job.setting.codec.version or None, machine))
     return runs
 
 
-def _real_codec(source: CodecSource, folder: Path | None) -> Codec:
+def _real_setting(source: CodecSource, folder: Path | None) -> Setting:
     try:
         codec = get_codec(source.codec or source.algo)
     except InputError as error:
@@ -113,69 +140,27 @@ def _real_codec(source: CodecSource, folder: Path | None) -> Codec:
             f"The plan's codec {source.algo} cannot be run here. {error} With no data, the plan "
             "is scored on its γ files."
         ) from None
-    dictionary = None
-    if source.dictionary:
-        content = read_dictionary(source.dictionary, folder)
-        dictionary = Dictionary(content=content, size=source.dictionary_bytes or len(content))
-    elif source.dictionary_bytes:
+    dictionary = read_dictionary(source.dictionary, folder) if source.dictionary else b""
+    if source.dictionary_bytes and not dictionary:
         raise InputError(
             f"The dictionary of {source.algo} was not saved. Measure it again with a results "
             "`folder`, and plan from that."
         )
-    return configure(codec, source.parameters, dictionary, source.batch or 1)
+    return Setting(
+        codec,
+        parameters=source.parameters or {},
+        dictionary=dictionary,
+        dictionary_bytes=source.dictionary_bytes or len(dictionary),
+        batch=source.batch or 1,
+        joint=joint(source.framing),
+    )
 
 
 def _workload(data: Data, kind: str, framing: str, batch: int, *, seed: int) -> SharedWorkload:
-    messages = open_messages(data.paths, framing, kind, skip=data.folder)
-    if messages.count < batch:
+    reading = read(data.paths, framing, kind, skip=data.folder)
+    if reading.framing.count < batch:
         raise InputError(
             f"The plan sends batches of {batch:,} messages, and there are only "
-            f"{messages.count:,}. Give more data."
+            f"{reading.framing.count:,}. Give more data."
         )
-    most = min(max(_MOST_MESSAGES // batch, _FEWEST_BATCHES), _MOST_MESSAGES)
-    return SharedWorkload(
-        workload(messages, batch=batch, most_messages=most, most_bytes=_MOST_BYTES, seed=seed)
-    )
-
-
-def _run(
-    job: Job,
-    levels: Sequence[Level],
-    timing: SeriesTiming,
-    source: SharedWorkload,
-    machine: dict[str, Any],
-) -> Run:
-    facts = source.facts()
-    counts = np.array(facts.counts)[list(timing.sample or range(len(facts.counts)))]
-    points = {point.level: point for point in timing.points}
-    return Run(
-        levels={
-            named: _found(points[level], timing.input_bytes, counts)
-            for named, level in zip(levels, job.levels, strict=True)
-        },
-        input=source.workload.name(),
-        input_sha256=facts.sha256,
-        message_bytes=timing.input_bytes / int(counts.sum()),
-        framing=source.workload.framing,
-        codec_version=job.codec.version or None,
-        machine=machine,
-    )
-
-
-def _found(point: PointTiming, input_bytes: int, counts: NDArray[np.int64]) -> Found:
-    def column(name: str, whole: float | None) -> Array:
-        values = getattr(point.per_input, name) if point.per_input else [whole]
-        return np.repeat(np.array(values, dtype=float), counts)
-
-    sizes = np.maximum(column("input_bytes", input_bytes), 1)
-    slower = point.compress_typical_s / point.compress_s
-    decompress_slower = point.decompress_typical_s / point.decompress_s
-    return Found(
-        ratio=sizes / np.maximum(column("output_bytes", point.output_bytes), 1),
-        compress_s_per_bit=column("compress_s", point.compress_s) * slower / (8 * sizes),
-        decompress_s_per_bit=(
-            column("decompress_s", point.decompress_s) * decompress_slower / (8 * sizes)
-        ),
-        ssim=None if point.ssim is None else column("ssim", point.ssim),
-        typical_over_floor=slower,
-    )
+    return SharedWorkload(workload(reading, batch, most_bytes=_MOST_BYTES, seed=seed))

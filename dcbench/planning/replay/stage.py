@@ -13,8 +13,8 @@ from dcbench.planning.replay.running import Data
 from dcbench.planning.replay.tasks import replay_tasks
 from dcbench.results.folder import plan_path
 from dcbench.timing.jobs import Goal
+from dcbench.workloads.framings import parse_framing
 from dcbench.workloads.listing import list_files
-from dcbench.workloads.messages import parse_framing
 from dcfiles.atomic import StrPath
 from dcfiles.errors import InputError
 from dcfiles.progress import Progress, silent
@@ -76,7 +76,8 @@ def newest_plan(folder: StrPath) -> Path:
     paths = [path for levels in (True, False) if (path := plan_path(folder, levels)).is_file()]
     if not paths:
         raise InputError(
-            f"There is no plan in {folder}. Run 'dcbench optimize' first, or name one as `plan`."
+            f"There is no plan in {folder}. Run 'dcbench optimize' first, or name one as `plan`. "
+            "To check what choose wrote, give its folder as `choice`."
         )
     return max(paths, key=lambda path: path.stat().st_mtime_ns)
 

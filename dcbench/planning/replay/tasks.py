@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcbench.planning.replay.codecs import Outcome
 from dcbench.planning.replay.result import PERCENTILES, Compared, UserReplay
-from dcbench.planning.replay.running import Array
+from dcbench.planning.replay.running import Array, Outcome
 from jcora import CodecCosts, TaskModel, UserPlan
 
 _ROUNDING = 1e-9

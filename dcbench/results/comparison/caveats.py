@@ -9,6 +9,7 @@ from dcbench.results.comparison.pairing import Pair
 from dcbench.results.comparison.records import DIRECTIONS, ComparedSeries
 from dcbench.results.comparison.sides import known_clock_hz
 from dcbench.results.series import Series
+from dcbench.timing.series_estimates import METHOD
 from dcfiles.names import listed
 from dcfiles.quantities import format_frequency
 
@@ -20,6 +21,10 @@ _MOST_PASSED_ON = 3
 
 def timed_by(series: Series) -> str | None:
     """The kind of timing, as far as it moves the times, if it is known."""
+    if series.is_raced:
+        return "dcbench, as medians in a race"
+    if (series.method or "").startswith(METHOD):
+        return "dcbench, as fastest quarters"
     if series.method:  # rehearsals came with `common_ci95_percent`; a table alone has neither part
         is_older = series.clock_ci95_percent is not None and series.common_ci95_percent is None
         return "dcbench, as floors with no rehearsal" if is_older else "dcbench, as floors"

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from dcbench.results.comparison.records import Direction, Verdict
 from dcbench.results.series import Point, Series
-from dcbench.timing.floor import BUSY_SHARE
+from dcbench.results.ties import mean_ci95, own_noise
+from dcbench.timing.timings import BUSY_SHARE
 
 ASSUMED_NOISE = 0.2
 """How far a time with no interval is taken to be off."""
@@ -27,7 +28,8 @@ class Time:
 
 def within_one_run(series: Series) -> bool:
     """Whether the series' intervals leave out what changes from one run to the next."""
-    return series.method is None and bool(series.run or series.machine.details.get("Timed by"))
+    is_known = series.method or series.run or series.machine.details.get("Timed by")
+    return bool(is_known) and not (series.method or "").startswith("floor")
 
 
 def time_of(
@@ -45,13 +47,11 @@ def time_of(
     times = [getattr(point, f"{direction}_s") for point in timed]
     seconds = statistics.fmean(times)
     stated = [getattr(point, f"{direction}_ci95_s") for point in timed]
-    widths = [half / seconds for half in stated if half]
-    if per_cycle and (clock := series.clock_ci95_percent):
-        # Both are stored to three digits, so their difference has a rounding error of its own.
-        widths = [math.sqrt(max(w**2 - (clock / 100) ** 2, (0.15 * w) ** 2)) for w in widths]
+    shared = series.clock_ci95_percent if per_cycle else None
+    widths = [own_noise(half, seconds, shared) / seconds for half in stated if half]
     least = BETWEEN_RUNS if within_one_run(series) else 0.0
     if len(set(times)) > 1:
-        widths.append(_half_width(times) / seconds)
+        widths.append(mean_ci95(statistics.stdev(times), len(times)) / seconds)
         least = BETWEEN_RUNS
     if noise is None:
         noise = least if widths else ASSUMED_NOISE
@@ -64,13 +64,6 @@ def time_of(
         above=width,
         has_interval=bool(widths),
     )
-
-
-def _half_width(times: Sequence[float]) -> float:
-    """Student's 95% interval of the mean."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(len(times) - 1, 0.975)) * statistics.stdev(times) / math.sqrt(len(times))
 
 
 def ratio_interval(ratio: float, a: Time, b: Time) -> tuple[float, float]:

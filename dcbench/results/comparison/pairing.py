@@ -1,6 +1,5 @@
 """Which series of B stands against which of A, and which level against which."""
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +7,7 @@ from functools import cached_property
 from dcbench.results.importers.settings import UNKNOWN_INPUT
 from dcbench.results.importers.sizes import base_name
 from dcbench.results.series import Point, Series
-from dcfiles.names import fold
+from dcfiles.names import fold, grouped
 
 Key = Callable[[Series], Hashable]
 """What two series must share. ``None`` matches nothing."""
@@ -62,12 +61,12 @@ class Pair:
 
 def by_level(series: Series) -> dict[Hashable, list[Point]]:
     """The rows of each level. Rows with no level are repeats only if their ratios agree."""
-    levels: dict[Hashable, list[Point]] = defaultdict(list)
-    for point in series.points:
-        levels[fold(point.level) if isinstance(point.level, str) else point.level].append(point)
+    levels = grouped(
+        series.points, lambda p: fold(p.level) if isinstance(p.level, str) else p.level
+    )
     if len({point.ratio for point in levels.get(None, ())}) > 1:
         del levels[None]
-    return dict(levels)
+    return levels
 
 
 def codec_name(name: str) -> str:
@@ -113,10 +112,8 @@ def pair_series(a: Sequence[Series], b: Sequence[Series], *, any_codec: bool) ->
     return [pairs[at] for at in sorted(pairs)]
 
 
-def _alone(series: dict[int, Series], *keys: Key) -> dict[Hashable, int]:
-    """The position of each series that shares its keys with no other."""
-    found: dict[Hashable, list[int]] = defaultdict(list)
-    for at, one in series.items():
-        if None not in (values := tuple(key(one) for key in keys)):
-            found[values].append(at)
+def _alone(series: dict[int, Series], first: Key, second: Key) -> dict[Hashable, int]:
+    """The position of each series that has both keys, and shares them with no other."""
+    keys = {at: (first(one), second(one)) for at, one in series.items()}
+    found = grouped((at for at in keys if None not in keys[at]), keys.get)
     return {values: places[0] for values, places in found.items() if len(places) == 1}

@@ -1,7 +1,7 @@
 """A comparison as plain values. Every ratio and change is B's over A's."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from dcbench.results.importers.settings import UNKNOWN_INPUT
@@ -102,16 +102,13 @@ class Comparison(Tabular, Record):
             | {"size_change": point.size_change, "ssim_change": point.ssim_change}
             for one in self.series
             for point in one.points
-            for direction, time in _directions(point)
+            for direction in DIRECTIONS
+            if (time := getattr(point, direction))
         ]
 
     def _summary(self) -> str:
         told = (f"{name} {tally(t)}" for d, name in DIRECTIONS.items() if (t := self.times(d)))
         return f"B's {'; '.join(told)}" + ("; see .warnings" if self.warnings else "")
-
-
-def _directions(point: ComparedPoint) -> Iterator[tuple[Direction, TimeRatio]]:
-    return ((direction, time) for direction in DIRECTIONS if (time := getattr(point, direction)))
 
 
 def tally(times: Iterable[TimeRatio]) -> str:

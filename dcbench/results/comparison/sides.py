@@ -1,9 +1,10 @@
 """Reading one side of a comparison, and keeping to the series that were asked for."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from dcbench.results.comparison.pairing import codec_name
 from dcbench.results.comparison.records import Side
@@ -16,18 +17,6 @@ from dcfiles.errors import InputError, unknown
 from dcfiles.names import fold, listed
 
 Results = StrPath | Series | Iterable[Series]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Selection:
-    """What the user said of one side."""
-
-    algos: Sequence[str]
-    input: str | None
-    machine: str | None
-    columns: Mapping[str, str] | None
-    sizes: StrPath | None
-    input_bytes: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,39 +57,38 @@ def version_of(series: Series) -> str | None:
     return f"{series.codec or series.algo} {version}" if is_bare else version
 
 
-def load_side(results: Results, letter: str, wanted: Selection) -> Loaded:
-    """The series of side ``letter``."""
+def load_side(
+    results: Results,
+    letter: str,
+    algos: Sequence[str],
+    input: str | None,
+    machine: str | None,
+    **reading: Any,
+) -> Loaded:
+    """The series of side ``letter`` that have these names. ``reading`` is for ``read_results``."""
     name, stem = letter, None
     if isinstance(results, str | os.PathLike):
         name, stem = str(results), fold(Path(results).stem)
-        series = read_results(
-            results,
-            columns=wanted.columns,
-            sizes=wanted.sizes,
-            algo=wanted.algos[0] if len(wanted.algos) == 1 else None,
-            input=wanted.input,
-            input_bytes=wanted.input_bytes,
-        )
+        algo = algos[0] if len(algos) == 1 else None
+        series: list[Series] = read_results(results, algo=algo, input=input, **reading)
     else:
         series = [results] if isinstance(results, Series) else list(results)
         if not series or not all(isinstance(one, Series) for one in series):
             raise InputError(f"{letter} must be a results folder, a file, or at least one Series.")
     machines = list(dict.fromkeys(one.machine.name for one in series))
     if len(machines) > 1:
-        if not wanted.machine:
+        if not machine:
             flag = "`machine`" if letter == "A" else "`machine_b`"
             raise InputError(
                 f"{name} has results of several machines: {listed(map(repr, machines), 5)}. "
                 f"Choose one with {flag}."
             )
-        series = _named(name, series, "machine", wanted.machine, lambda one: [one.machine.name])
-    if wanted.algos:
-        chosen = [_named(name, series, "codec", algo, _codec_names) for algo in wanted.algos]
+        series = _named(name, series, "machine", machine, lambda one: [one.machine.name])
+    if algos:
+        chosen = [_named(name, series, "codec", algo, _codec_names) for algo in algos]
         series = [one for one in series if any(one in some for some in chosen)]
-    if wanted.input and any(one.input != UNKNOWN_INPUT for one in series):
-        series = _named(
-            name, series, "input", wanted.input, lambda s: [s.input, base_name(s.input)]
-        )
+    if input and any(one.input != UNKNOWN_INPUT for one in series):
+        series = _named(name, series, "input", input, lambda s: [s.input, base_name(s.input)])
     unnamed = all(fold(one.algo) == stem and not one.machine.details for one in series)
     return Loaded(name=name, series=series, unnamed_codec=unnamed and not series[0].run)
 

@@ -4,6 +4,7 @@ import math
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
 
+from dcbench.codecs.levels import describe_levels
 from dcbench.results.comparison.caveats import Caveats, timed_differently
 from dcbench.results.comparison.intervals import ASSUMED_NOISE, ratio_interval, time_of, verdict
 from dcbench.results.comparison.pairing import Pair, by_level, pair_series
@@ -14,9 +15,8 @@ from dcbench.results.comparison.records import (
     Direction,
     TimeRatio,
 )
-from dcbench.results.comparison.sides import Loaded, Results, Selection, known_clock_hz, load_side
+from dcbench.results.comparison.sides import Loaded, Results, known_clock_hz, load_side
 from dcbench.results.series import Point, Series
-from dcbench.timing.codecs.levels import describe_levels
 from dcfiles.atomic import StrPath
 from dcfiles.errors import InputError
 from dcfiles.names import fold, listed
@@ -65,21 +65,10 @@ def compare(
         if value is not None and not 0 <= value < 100:
             raise InputError(f"`{name}` must be from 0 to below 100, not {value:g}.")
     algos = [algo] if isinstance(algo, str) else list(algo or ())
-
-    def selection(algos: list[str], input: str | None, machine: str | None) -> Selection:
-        return Selection(
-            algos=algos,
-            input=input,
-            machine=machine,
-            columns=columns,
-            sizes=sizes,
-            input_bytes=input_bytes,
-        )
-
-    first = load_side(a, "A", selection(algos, input, machine))
-    second = load_side(
-        b, "B", selection([algo_b] if algo_b else algos, input_b or input, machine_b or machine)
-    )
+    algos_b = [algo_b] if algo_b else algos
+    reading = {"columns": columns, "sizes": sizes, "input_bytes": input_bytes}
+    first = load_side(a, "A", algos, input, machine, **reading)
+    second = load_side(b, "B", algos_b, input_b or input, machine_b or machine, **reading)
     pairs = _pairs(first, second, named_apart=bool(algo_b))
     noise = None if noise_percent is None else noise_percent / 100
     results = [_compared(pair, cycles, threshold_percent / 100, noise) for pair in pairs]

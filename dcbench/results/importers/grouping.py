@@ -1,7 +1,7 @@
 """From rows to series, so that different runs stay apart and spellings of one name do not."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from dcbench.results.importers.labels import threads_in
 from dcbench.results.importers.settings import Setting
 from dcbench.results.series import Series
 from dcfiles.errors import InputError
-from dcfiles.names import fold, usual_spellings
+from dcfiles.names import fold, grouped, usual_spellings
 from dcfiles.quantities import size_label
 
 _SAME_RATIO = 0.002
@@ -33,11 +33,7 @@ def group_settings(settings: Iterable[Setting]) -> list[Series]:
 
 
 def _grouped(rows: Iterable[Setting], key: Callable[[Setting], Hashable]) -> list[list[Setting]]:
-    """The rows of each key, in the order of first appearance."""
-    groups: dict[Hashable, list[Setting]] = defaultdict(list)
-    for row in rows:
-        groups[key(row)].append(row)
-    return list(groups.values())
+    return list(grouped(rows, key).values())
 
 
 def _codec_on_machine(row: Setting) -> tuple[str, str]:
@@ -198,8 +194,7 @@ def _uneven_times(levels: Sequence[list[Setting]]) -> str | None:
 
 
 def _warned(rows: list[Setting], warning: str | None) -> list[Setting]:
-    first, *others = rows
-    return [replace(first, warnings=(*first.warnings, warning)), *others] if warning else rows
+    return [rows[0].warned(warning), *rows[1:]] if warning else rows
 
 
 def _series(rows: list[Setting], *, with_size: bool) -> Series:

@@ -4,7 +4,6 @@ It times commands and knows no sizes, so those come from its parameters or from 
 """
 
 import json
-import math
 import re
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -23,6 +22,7 @@ from dcbench.results.importers.settings import (
 )
 from dcbench.results.importers.sizes import base_name, optional_size
 from dcbench.results.importers.source import Source
+from dcbench.results.ties import mean_ci95
 from dcfiles.errors import InputError
 from dcfiles.headers import Matcher
 from dcfiles.quantities import parse_size
@@ -201,7 +201,8 @@ def _setting(source: Source, benchmark: _Benchmark) -> Setting:
         algo = re.sub(rf" (-\S*?[= ]?)?{re.escape(str(level))}(?!\S)", "", algo, count=1)
     name = known.get("input") or command.input or source.input or UNKNOWN_INPUT
     size, output = (1, 1) if command.decompresses else _sizes(source, benchmark, name, level)
-    seconds, interval, threads = timing.mean, _half_width(timing), threads_in(timing.command)
+    seconds, threads, runs = timing.mean, threads_in(timing.command), len(timing.times)
+    interval = mean_ci95(timing.stddev, runs) if timing.stddev and runs > 1 else None
     warnings = []
     cpu_s = timing.user + timing.system
     if shared_by_threads(seconds, cpu_s) or (cpu_s and threads not in (None, 1)):
@@ -214,32 +215,19 @@ def _setting(source: Source, benchmark: _Benchmark) -> Setting:
         for key, value in timing.parameters.items()
         if not _PARAMETERS.match([key]) and str(value) not in timing.command
     }
-    return Setting(
-        place=source.place(benchmark.row),
+    return source.setting(
+        benchmark.row,
+        "hyperfine",
         algo=algo,
         version=command.label.version or command.folder or None,
         threads=1 if cpu_s or threads is None else threads,
         variant=unseen,
         input=name,
         input_bytes=size,
-        machine=source.ran("hyperfine"),
-        point=source.point(
-            benchmark.row,
-            level=level,
-            output_bytes=output,
-            ratio=size / output,
-            compress_s=seconds,
-            compress_ci95_s=interval,
-        ),
+        level=level,
+        output_bytes=output,
+        ratio=size / output,
+        compress_s=seconds,
+        compress_ci95_s=interval,
         warnings=tuple(warnings),
     )
-
-
-def _half_width(timing: _Timing) -> float | None:
-    """Of the 95% interval of the mean."""
-    runs = len(timing.times)
-    if runs < 2 or not timing.stddev:
-        return None
-    from scipy.special import stdtrit
-
-    return float(stdtrit(runs - 1, 0.975)) * timing.stddev / math.sqrt(runs)

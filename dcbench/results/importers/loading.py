@@ -10,7 +10,7 @@ from pathlib import Path
 from dcbench.results.importers.grouping import group_settings
 from dcbench.results.importers.hyperfine import read_hyperfine
 from dcbench.results.importers.lzbench import read_lzbench
-from dcbench.results.importers.measured import read_measured, read_stored
+from dcbench.results.importers.measured import read_measured
 from dcbench.results.importers.plain import read_plain
 from dcbench.results.importers.probe import read_probe
 from dcbench.results.importers.settings import Setting, threads_error
@@ -19,7 +19,8 @@ from dcbench.results.importers.source import Source
 from dcbench.results.importers.squash import read_squash
 from dcbench.results.importers.turbobench import read_turbobench
 from dcbench.results.importers.zstd_lz4 import read_zstd_lz4
-from dcbench.results.series import Machine, Series
+from dcbench.results.measurements import load_measurements
+from dcbench.results.series import Machine, Series, SeriesList
 from dcfiles.atomic import StrPath
 from dcfiles.errors import InputError, warn
 from dcfiles.names import fold
@@ -45,7 +46,7 @@ def read_results(
     input: str | None = None,
     input_bytes: int | None = None,
     machine: str | None = None,
-) -> list[Series]:
+) -> SeriesList:
     """The series in plain tables, other benchmark tools' output, or results folders.
 
     ``columns`` gives the headers of a plain table's unusual columns, as in ``{"ratio": "CF"}``.
@@ -61,7 +62,7 @@ def read_results(
     found: list[Setting | Series] = []
     for path in files:
         if os.path.isdir(path):
-            found += read_stored(path)
+            found += load_measurements(path)
             continue
         name = machine or (path.stem if stems[path.stem] == 1 else str(path))
         source = Source(
@@ -108,11 +109,11 @@ def _refuse_json(source: Source) -> None:
         )
 
 
-def _without_repeats(series: list[Series]) -> list[Series]:
+def _without_repeats(series: list[Series]) -> SeriesList:
     unique: dict[tuple[str, str, str], Series] = {}
     for one in series:
         key = (fold(one.machine.name), fold(one.algo), one.input)
         if unique.get(key, one) != one:
             warn(f"{one.algo} on {one.input} is given twice for one machine; the last is used.")
         unique[key] = one
-    return list(unique.values())
+    return SeriesList(unique.values())

@@ -100,7 +100,7 @@ def read_lzbench(source: Source) -> list[Setting] | None:
     source.pass_over(failed, "lzbench has no compression time for it")
     sizes = speeds.input_sizes(source, [result for _, result, _ in results])
     return [
-        replace(speeds.setting(source, row, result, run.banner, sizes), block_bytes=run.block_bytes)
+        speeds.setting(source, row, result, run.banner, sizes, block_bytes=run.block_bytes)
         for row, result, run in results
     ]
 
@@ -189,9 +189,7 @@ def _from_table(source: Source) -> list[tuple[int, Result | str]] | None:
             if len(line.cells) == 1 or (texts and any(r.fullmatch(texts[0]) for r in remarks)):
                 yield line.line, " ".join(",".join(texts).split())
                 continue
-            for column in ("name", f"compress_{suffix}"):
-                if not line.text(column):
-                    raise line.error(column, "the value is missing. Fill it in.")
+            line.require("name", f"compress_{suffix}")
             compress, percent = line.number(f"compress_{suffix}") or 0, None
             if not (original := optional_size(line, "original size")):
                 value, error = line.rounded("ratio") or (line.positive("ratio"), 0)

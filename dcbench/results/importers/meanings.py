@@ -49,10 +49,7 @@ class RatioColumn:
         candidates = self._candidates()
         if sized := [entry for entry in self.entries if entry.input_bytes and entry.output_bytes]:
             return self._by_both_sizes(sized, candidates), None
-        outputs = {
-            (entry.input, entry.output_bytes) for entry in self.entries if entry.output_bytes
-        }
-        if len(outputs) > len({name for name, _ in outputs}):
+        if ratios.outputs_vary(self.entries):
             fitting = [m for m in candidates if ratios.fits_output_sizes(self.entries, m)]
             if len(fitting) == 1:
                 return fitting[0], self._told(fitting[0], candidates[0])
@@ -105,10 +102,9 @@ class RatioColumn:
         return f"The column {self.header!r} was read as {meaning.words}, as the sizes show."
 
     def _by_trend(self, meaning: Meaning) -> tuple[Meaning, str | None]:
-        shares = {id(e): meaning.share(e.stated.value) for e in self.entries if e.stated}
-
         def factor(entry: Entry) -> float | None:
-            return 1 / share if (share := shares[id(entry)]) > 0 else None
+            share = meaning.share(entry.stated.value) if entry.stated else 0
+            return 1 / share if share > 0 else None
 
         guessed = self.name == "ratio" and not self.named_by_user
         if guessed and meaning == FACTOR and max(self.values) < 0.95:
@@ -138,7 +134,6 @@ class RatioColumn:
         if guessed and not (trend.along or trend.against):
             # With one level of each, the slower codecs still tend to compress better.
             codecs = [replace(e, series=(e.input, e.input_bytes), level=None) for e in self.entries]
-            shares |= {id(new): shares[id(e)] for new, e in zip(codecs, self.entries, strict=True)}
             if (across := ratios.trend(codecs, factor)).is_against and across.against >= 3:
                 problem = f"read as {meaning.words}, the ratio falls as the codecs' times rise"
                 if self._is_doubtful(meaning, trend):

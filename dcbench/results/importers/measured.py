@@ -12,19 +12,14 @@ _FORMAT = "dcbench.measurements/"
 _COLUMNS = (Column("format", kind="text"), Column("algo", kind="text"))
 
 
-def read_stored(path: Path) -> list[Series]:
-    """The series of a results folder, or of its table."""
-    return load_measurements(path)
-
-
 def read_measured(source: Source) -> list[Series] | None:
     """The series of a ``measurements.csv``, which a spreadsheet may have saved since."""
     table = source.table(_COLUMNS, needs=("format",))
     if not table or not any((row.text("format") or "").startswith(_FORMAT) for row in table.rows):
         return None
     if source.path.is_file():
-        return read_stored(source.path)
+        return load_measurements(source.path)
     with tempfile.TemporaryDirectory() as folder:  # a pipe cannot be read twice
         copy = Path(folder, source.path.name)
         copy.write_bytes(source.data)
-        return read_stored(copy)
+        return load_measurements(copy)

@@ -9,7 +9,7 @@ from dcbench.results.importers.columns import COLUMNS
 from dcbench.results.importers.layout import plain_table, without_originals
 from dcbench.results.importers.meanings import RATIO_COLUMNS, RatioColumn, naming
 from dcbench.results.importers.ratios import FACTOR, Entry, Meaning, Rounded
-from dcbench.results.importers.runs import Run, cpu_time, read_runs
+from dcbench.results.importers.runs import RowRun, cpu_time, read_runs
 from dcbench.results.importers.settings import (
     SPEED_BYTES,
     Setting,
@@ -18,10 +18,10 @@ from dcbench.results.importers.settings import (
 )
 from dcbench.results.importers.sizes import optional_size
 from dcbench.results.importers.source import Source
-from dcbench.results.series import Machine, Point
+from dcbench.results.series import Point
 from dcfiles.errors import InputError
 from dcfiles.escaping import from_cell
-from dcfiles.names import fold
+from dcfiles.names import fold, grouped
 from dcfiles.tables import Row, Table
 
 _LOSSY = re.compile(r"(?i)jpe?g|webp|avif|jxl|hei[cf]|jp2|j2k|bpg|opus|mp3|aac|26[456]|av1|zfp")
@@ -108,8 +108,7 @@ class _Reader:
         rows = list(zip(self.table.rows, self.runs, strict=True))
         forward = [(row, run) for row, run in rows if not run.decompresses]
         entries, meaning = self._with_ratios(forward)
-        outputs = {(entry.input, entry.output_bytes) for entry in entries}
-        varied = len(outputs) > len({name for name, _ in outputs})
+        varied = ratios.outputs_vary(entries)
         implied = ratios.input_sizes(entries, meaning, within=0.02) if varied else {}
         sizes = dict(implied)
         settings = []
@@ -121,7 +120,7 @@ class _Reader:
                 entry = replace(entry, input_bytes=Rounded(value=size, error=0))
             settings.append(self._setting(row, run, size, ratios.ratio_of(entry, meaning)))
         if told := self._doubt(entries, [row.point for row in settings]):
-            settings[0] = replace(settings[0], warnings=(*settings[0].warnings, told))
+            settings[0] = settings[0].warned(told)
         backward = [
             self._setting(row, run, sizes.get(fold(run.input)), ratio=1)
             for row, run in rows
@@ -147,7 +146,7 @@ class _Reader:
             )
         return None
 
-    def _with_ratios(self, rows: list[tuple[Row, Run]]) -> tuple[list[Entry], Meaning]:
+    def _with_ratios(self, rows: list[tuple[Row, RowRun]]) -> tuple[list[Entry], Meaning]:
         """The rows' entries under the first ratio column whose meaning can be settled."""
         present = [column for column in RATIO_COLUMNS if column in self.table]
         named = [column for column in present if column in self.source.columns]
@@ -178,7 +177,7 @@ class _Reader:
             return entries, meaning
         raise refusals[0]
 
-    def _entry(self, row: Row, run: Run, column: str) -> Entry:
+    def _entry(self, row: Row, run: RowRun, column: str) -> Entry:
         size, output = (self._size(row, name) for name in (self.input_column, self.output_column))
         if not size and (given := self.source.size_of(run.input)):
             size = Rounded(value=given, error=0)
@@ -233,7 +232,7 @@ class _Reader:
                 f"give {naming(other, header)}.",
             )
 
-    def _setting(self, row: Row, run: Run, size: int | None, ratio: float) -> Setting:
+    def _setting(self, row: Row, run: RowRun, size: int | None, ratio: float) -> Setting:
         speeds = [column.endswith("_speed") for column in self.costs.values()]
         if not size and any(speeds) and not all(speeds):
             raise row.error(None, "a time and a speed need the input's size. Give `input_bytes`.")
@@ -249,56 +248,35 @@ class _Reader:
         elif cpu_s and (size or not any(speeds)) and shared_by_threads(times["compress_s"], cpu_s):
             times["compress_s"] = cpu_s
             warnings.append("It ran on several threads, so the user and system times were used.")
-        point = self.source.point(
+        return self.source.setting(
             row.line,
-            level=run.level,
+            None,
+            **{name: value for name, value in vars(run).items() if name != "decompresses"},
             output_bytes=None if run.decompresses else optional_size(row, self.output_column),
             ratio=ratio,
             ssim=row.number(self.ssim),
             psnr_db=_psnr(row),
             **{name: row.number(name) for name in ("compress_ci95_s", "decompress_ci95_s")},
             **times,
-        )
-        return Setting(
-            place=self.source.place(row.line),
-            algo=run.algo,
-            codec=run.codec,
-            version=run.version,
-            block_bytes=run.block_bytes,
-            threads=run.threads,
-            variant=run.variant,
-            input=run.input,
             input_bytes=size,
-            machine=self._machine(row, run),
-            point=point,
             reference_bytes=SPEED_BYTES if not size and any(speeds) else None,
             corpus=from_cell(row.text("corpus") or "") or None,
             input_sha256=row.text("input_sha256"),
             warnings=tuple(warnings),
         )
 
-    def _machine(self, row: Row, run: Run) -> Machine:
-        known: dict[str, object] = {"name": run.machine}
-        if row.number("clock_hz") is not None:
-            known |= {"clock_hz": row.positive("clock_hz"), "clock_source": "table"}
-        return self.source.machine.model_copy(update=known)
-
 
 def _flags_as_levels(rows: list[Setting]) -> list[Setting]:
     """``-9`` is level 9 where it is slower and smaller than ``-1``, and else a fast level."""
-    series: dict[tuple[str, str], list[Point]] = defaultdict(list)
-    for row in rows:
-        series[fold(row.algo), fold(row.input)].append(row.point)
-    flagged = set()
-    for key, points in series.items():
+    flagged: set[int] = set()
+    for same in grouped(rows, lambda row: (fold(row.algo), fold(row.input))).values():
+        points = [row.point for row in same]
         if all(isinstance(point.level, int) and point.level <= 0 for point in points):
             low, high = (pick(points, key=lambda p: int(p.level or 0)) for pick in (min, max))
             if low.ratio > high.ratio and low.compress_s > high.compress_s:
-                flagged.add(key)
+                flagged.update(map(id, same))
     return [
-        replace(row, point=row.point.model_copy(update={"level": -int(row.point.level or 0)}))
-        if flagged and (fold(row.algo), fold(row.input)) in flagged
-        else row
+        row.with_point(level=-int(row.point.level or 0)) if id(row) in flagged else row
         for row in rows
     ]
 

@@ -6,13 +6,13 @@ gives smaller output, and a lossy codec's higher quality gives larger output.
 
 import itertools
 import math
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from dcbench.results.importers.sizes import LARGEST_BYTES, size_between
 from dcfiles.errors import InputError
+from dcfiles.names import grouped
 
 _AGREEMENT = 0.05
 """How far a stated ratio may be from that of the sizes, since a header may or may not count."""
@@ -117,6 +117,12 @@ def input_sizes(entries: Iterable[Entry], meaning: Meaning, *, within: float) ->
     }
 
 
+def outputs_vary(entries: Iterable[Entry]) -> bool:
+    """Whether some input has several compressed sizes, which can then tell its own size."""
+    outputs = {(entry.input, entry.output_bytes) for entry in entries if entry.output_bytes}
+    return len(outputs) > len({name for name, _ in outputs})
+
+
 def fits_output_sizes(entries: Sequence[Entry], meaning: Meaning) -> bool:
     """Whether, under ``meaning``, the rows of each input lead back to one size."""
     return all(low <= high * 1.002 for low, high in input_bounds(entries, meaning).values())
@@ -163,10 +169,8 @@ def trend(
     order: Callable[[Entry, Entry], int] = effort_order,
 ) -> Trend:
     """How ``value`` moves within each series, as ``order`` rises."""
-    series: dict[Hashable, list[tuple[Entry, float]]] = defaultdict(list)
-    for entry in entries:
-        if (number := value(entry)) is not None:
-            series[entry.series].append((entry, number))
+    valued = [(entry, number) for entry in entries if (number := value(entry)) is not None]
+    series = grouped(valued, lambda pair: pair[0].series)
     votes = [
         order(one, other) * _sign(second - first)
         for rows in itertools.islice(series.values(), 200)

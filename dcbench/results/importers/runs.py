@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from dcbench.results.importers.columns import VERBS
 from dcbench.results.importers.labels import (
@@ -15,8 +15,9 @@ from dcbench.results.importers.labels import (
     threads_in,
 )
 from dcbench.results.importers.meanings import naming
-from dcbench.results.importers.settings import ALL_CORES, UNKNOWN_INPUT
+from dcbench.results.importers.settings import ALL_CORES, UNKNOWN_INPUT, Run
 from dcbench.results.importers.source import Source
+from dcbench.results.series import Machine
 from dcfiles.errors import InputError, warn
 from dcfiles.escaping import from_cell
 from dcfiles.headers import split_unit, squeeze
@@ -38,30 +39,20 @@ _MOST_VARIANTS = 64
 
 
 @dataclass(frozen=True, kw_only=True)
-class Run:
+class RowRun(Run):
     """All that a row says apart from what was measured."""
 
-    machine: str
-    algo: str
-    input: str
     level: Level
-    codec: str | None = None
-    version: str | None = None
-    block_bytes: int | None = None
-    threads: int = 1
-    variant: Mapping[str, str] = field(default_factory=dict)
     decompresses: bool = False
     """Whether the row's time is for decompression, in a table with a row for each direction."""
 
     @property
     def series(self) -> Hashable:
         """Equal for the rows of one series."""
-        names = map(fold, (self.machine, self.algo, self.input, self.version or ""))
-        variant = ((name, fold(value)) for name, value in self.variant.items())
-        return *names, self.block_bytes, self.threads, self.decompresses, *variant
+        return self.key, self.decompresses
 
 
-def read_runs(source: Source, table: Table, level_column: str) -> list[Run]:
+def read_runs(source: Source, table: Table, level_column: str) -> list[RowRun]:
     """The run of each row."""
     others = table.unused_texts()
     threads = _threads_columns(table, others)
@@ -87,8 +78,8 @@ def read_runs(source: Source, table: Table, level_column: str) -> list[Run]:
     runs = []
     for at, row in enumerate(table.rows):
         algo = algos[at] or source.algo or source.path.stem
-        run = Run(
-            machine=machines[at] or source.machine.name,
+        run = RowRun(
+            machine=_machine(row, machines[at] or source.machine.name),
             algo=algo,
             input=inputs[at] or source.input or UNKNOWN_INPUT,
             level=levels[level_texts[at]],
@@ -111,6 +102,12 @@ def read_runs(source: Source, table: Table, level_column: str) -> list[Run]:
     if all(run.level is None for run in runs) and len({run.series for run in runs}) == 1:
         _tell_of_names(table, others)
     return runs
+
+
+def _machine(row: Row, name: str) -> Machine:
+    if row.number("clock_hz") is None:
+        return Machine(name=name)
+    return Machine(name=name, clock_hz=row.positive("clock_hz"), clock_source="table")
 
 
 def _tell_of_names(table: Table, others: Mapping[str, Sequence[str]]) -> None:
@@ -169,7 +166,7 @@ def _names(table: Table, column: str) -> list[str]:
     return names
 
 
-def _with_label(run: Run, label: Label) -> Run:
+def _with_label(run: RowRun, label: Label) -> RowRun:
     version = run.version or label.version
     if label.level is not None and run.level in (None, label.level):
         return replace(run, algo=label.algo, level=label.level, version=version)
@@ -203,7 +200,7 @@ def _threads(row: Row, algo: str, texts: list[str]) -> int:
     return next((count for count in counts if count is not None and count != 1), 1)
 
 
-def _with_setting(runs: list[Run], table: Table, column: str) -> list[Run]:
+def _with_setting(runs: list[RowRun], table: Table, column: str) -> list[RowRun]:
     """The runs with a block size or a dictionary, unless that is just what the level stands for."""
     texts = [row.text(column) or "" for row in table.rows]
     by_level: dict[Hashable, set[str]] = defaultdict(set)
@@ -233,7 +230,7 @@ def _block_bytes(text: str, header: str) -> int | None:
         return None
 
 
-def _with_variant(runs: list[Run], name: str, texts: Sequence[str]) -> list[Run]:
+def _with_variant(runs: list[RowRun], name: str, texts: Sequence[str]) -> list[RowRun]:
     return [
         run if text.casefold() in MISSING else replace(run, variant={**run.variant, name: text})
         for run, text in zip(runs, texts, strict=True)
@@ -241,7 +238,7 @@ def _with_variant(runs: list[Run], name: str, texts: Sequence[str]) -> list[Run]
 
 
 def _tells_apart(
-    header: str, texts: Sequence[str], runs: Sequence[Run], outcomes: Sequence[str | None]
+    header: str, texts: Sequence[str], runs: Sequence[RowRun], outcomes: Sequence[str | None]
 ) -> bool:
     """Whether a column that we do not know is a setting: each level was run at several values."""
     if not 1 < len(set(texts)) <= _MOST_VARIANTS:

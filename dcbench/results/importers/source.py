@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
+from dcbench.results.importers.settings import Setting
 from dcbench.results.importers.sizes import Sizes
 from dcbench.results.series import Machine, Point
 from dcfiles.errors import InputError, warn
@@ -72,24 +74,24 @@ class Source:
         """The size that the user gave for this input."""
         return self.sizes.of_input(name) or self.input_bytes
 
-    def ran(self, tool: str) -> Machine:
-        """The machine, with a note of the tool that timed it."""
-        return self.machine.model_copy(update={"details": {"Timed by": tool}})
-
     def place(self, row: int) -> str:
         """A row, as a message names it."""
         return f"{self.path}, row {row}"
 
-    def point(self, row: int, **values: object) -> Point:
-        """A point, or an error that names the row."""
+    def setting(self, row: int, tool: str | None, **values: Any) -> Setting:
+        """The row, from the values of a ``Setting`` and of its point. ``tool`` timed it."""
+        measured = {name: values.pop(name) for name in values.keys() & Point.model_fields}
         try:
-            return Point.model_validate(values)
+            point = Point.model_validate(measured)
         except ValidationError as error:
-            name = error.errors()[0]["loc"][0]
+            name = str(error.errors()[0]["loc"][0])
             raise InputError(
-                f"{self.place(row)}: {name} comes to {quoted(values.get(str(name)))}, which is "
+                f"{self.place(row)}: {name} comes to {quoted(measured.get(name))}, which is "
                 "out of range. Correct the row."
             ) from None
+        if tool:
+            values["machine"] = self.machine.model_copy(update={"details": {"Timed by": tool}})
+        return Setting(place=self.place(row), point=point, **values)
 
     def pass_over(self, rows: list[tuple[int, str]], why: str) -> None:
         """Tell the user of rows that give no point."""

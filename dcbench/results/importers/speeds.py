@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from dcbench.results.importers import ratios
 from dcbench.results.importers.labels import Label
@@ -65,30 +65,25 @@ def input_sizes(source: Source, results: Sequence[Result]) -> dict[str, int]:
     return sizes
 
 
-def setting(source: Source, row: int, result: Result, tool: str, sizes: dict[str, int]) -> Setting:
-    """The row as a point of its series."""
+def setting(
+    source: Source, row: int, result: Result, tool: str, sizes: dict[str, int], **run: Any
+) -> Setting:
+    """The row as a point of its series. ``run`` has whatever else is known of a ``Setting``."""
     name = result.file or source.input or UNKNOWN_INPUT
     size = result.original or sizes.get(result.file) or source.size_of(name)
 
     def seconds(cost: float) -> float | None:
         return (cost if result.unit == "s" else (size or SPEED_BYTES) / cost) if cost else None
 
-    point = source.point(
+    return source.setting(
         row,
-        level=result.label.level,
+        tool,
+        **{**vars(result.label), "threads": result.threads, **run},
+        input=name,
+        input_bytes=size,
+        reference_bytes=None if size else SPEED_BYTES,
         output_bytes=result.output,
         ratio=size / result.output if size and result.output else result.ratio,
         compress_s=seconds(result.compress),
         decompress_s=seconds(result.decompress),
-    )
-    return Setting(
-        place=source.place(row),
-        algo=result.label.algo,
-        version=result.label.version,
-        threads=result.threads,
-        input=name,
-        input_bytes=size,
-        machine=source.ran(tool),
-        point=point,
-        reference_bytes=None if size else SPEED_BYTES,
     )

@@ -27,7 +27,7 @@ def read_squash(source: Source) -> list[Setting] | None:
         return None
     table.require("compressed_size")
     stated = _stated_sizes(source, table)
-    machine, settings, unsized = source.ran("Squash"), [], []
+    settings, unsized = [], []
     for row in table.rows:
         dataset, plugin, codec = (row.text(name) or "" for name in _NAMES)
         size = optional_size(row, "input_bytes") or stated[dataset]
@@ -41,25 +41,20 @@ def read_squash(source: Source) -> list[Setting] | None:
             unsized.append(dataset)
             continue
         output_bytes = size_in(row, "compressed_size")
-        point = source.point(
+        setting = source.setting(
             row.line,
+            "Squash",
+            algo=codec if plugin.casefold() == codec.casefold() else f"{plugin}/{codec}",
+            input=dataset,
+            input_bytes=size,
+            warnings=tuple(warnings),
             level=parse_level(row.text("level")),
             output_bytes=output_bytes,
             ratio=size / output_bytes,
             compress_s=row.positive("compress_cpu"),
             decompress_s=row.number("decompress_cpu") or None,
         )
-        settings.append(
-            Setting(
-                place=source.place(row.line),
-                algo=codec if plugin.casefold() == codec.casefold() else f"{plugin}/{codec}",
-                input=dataset,
-                input_bytes=size,
-                machine=machine,
-                point=point,
-                warnings=tuple(warnings),
-            )
-        )
+        settings.append(setting)
     if unsized:
         problem = (
             f"the original size of {listed(unsized, 20)} is not known. Give `sizes` a table of "
@@ -75,9 +70,7 @@ def _stated_sizes(source: Source, table: Table) -> dict[str, int | None]:
     """Each dataset's size by the user, by the codec that only copies, or by the file beside."""
     copied = {}
     for row in table.rows:
-        for name in _NAMES:
-            if not row.text(name):
-                raise row.error(name, "the value is missing. Fill it in, or remove the row.")
+        row.require(*_NAMES)
         if row.text("codec") == "copy":
             copied[row.text("dataset")] = size_in(row, "compressed_size")
     path = source.path.with_name(SIZES_FILE)

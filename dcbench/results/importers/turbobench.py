@@ -5,7 +5,6 @@ MB is 10^6 bytes of the original, and its ratio is a percentage of the original.
 """
 
 import re
-from dataclasses import replace
 
 from dcbench.results.importers import speeds
 from dcbench.results.importers.labels import Label, parse_level
@@ -53,19 +52,15 @@ def read_turbobench(source: Source) -> list[Setting] | None:
     good = [key for key in first_seen if key not in failed]
     sizes = speeds.input_sizes(source, [result for result, _ in good])
     return [
-        _with_options(speeds.setting(source, first_seen[key], key[0], "TurboBench", sizes), key[1])
+        speeds.setting(source, first_seen[key], key[0], "TurboBench", sizes, **_options(key[1]))
         for key in good
     ]
 
 
-def _with_options(setting: Setting, options: str) -> Setting:
+def _options(letters: str) -> dict[str, object]:
     """Letters after the level are the codec's options, as in ``brotli 11d29`` or ``lzma 9mt2``."""
-    threads = _THREADS.search(options)
-    return replace(
-        setting,
-        variant={options.strip(":"): ""} if options.strip(":") else {},
-        threads=int(threads[1]) if threads else 1,
-    )
+    threads, name = _THREADS.search(letters), letters.strip(":")
+    return {"variant": {name: ""} if name else {}, "threads": int(threads[1]) if threads else 1}
 
 
 def _split(name: str) -> tuple[Label, str]:

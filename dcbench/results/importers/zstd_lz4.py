@@ -50,6 +50,10 @@ _THREADS = re.compile(r".*using ([0-9]{1,4}) threads.*|Note: ([0-9]{1,4}) \w+ co
 _CHATTER = re.compile(
     r"\*\*\* .* \*\*\*|Benchmarking .*|```\w*|\S*[$%>#]|(Compressing with|- test) .*"
 )
+_MAY_BE_THREADED = (
+    "From 1.5.7 on, zstd -b uses several threads unless told not to, and its times then understate "
+    "the CPU cost. Run it with --single-thread, and keep that command above its output."
+)
 _BLOCK_OPTION = re.compile(r"(?:-B|--(?:block|chunk)-size=|--split=)([0-9]{1,12})([KM]?)")
 _NO_EFFECT = re.compile(
     r"--(ultra|fast|threads|single-thread|block-size|chunk-size|split|quiet|verbose|priority)\b"
@@ -64,7 +68,8 @@ class _Run:
     version: str | None = None
     input_bytes: int | None = None
     block_bytes: int | None = None
-    threads: int = 1
+    threads: int | None = None
+    """``None`` if neither the command nor the output says."""
     variant: dict[str, str] = field(default_factory=dict)
 
 
@@ -203,7 +208,7 @@ def _command(found: re.Match[str]) -> _Run:
     joined = re.search(r"(?<!\S)-[0-9a-zA-Z]+T([0-9]{1,4})", options)  # as in -b1T8
     threads = int(joined[1]) if joined else threads_in(found[0])
     if threads is None:
-        threads = ALL_CORES if found["all_cores"] else 1
+        threads = ALL_CORES if found["all_cores"] else 1 if "--single-thread" in options else None
     return _Run(tool=found["tool"], block_bytes=block_bytes, threads=threads, variant=variant)
 
 
@@ -245,24 +250,27 @@ def _setting(source: Source, result: _Result, tool: str, warnings: tuple[str, ..
             f"{fields['ratio']}. Keep the whole output as it was printed, and check `input_bytes`."
         )
     decompress = float(fields.get("decompress") or 0)
-    point = source.point(
+    version = tuple(map(int, re.findall("[0-9]{1,4}", run.version or "")))
+    if (
+        tool == "zstd"
+        and run.threads is None
+        and (version >= (1, 5, 7) or (not version and size > 2**19))
+    ):
+        warnings += (_MAY_BE_THREADED,)
+    return source.setting(
         result.row,
+        f"{tool} -b",
+        algo=tool,
+        version=run.version,
+        block_bytes=run.block_bytes,
+        threads=1 if run.threads is None else run.threads,
+        variant=run.variant,
+        input=fields["name"],
+        input_bytes=size,
+        warnings=warnings,
         level=parse_level(fields.get("level")),
         output_bytes=output_bytes,
         ratio=ratio,
         compress_s=size / (compress * 1e6),
         decompress_s=size / (decompress * 1e6) if decompress else None,
-    )
-    return Setting(
-        place=place,
-        algo=tool,
-        version=run.version,
-        block_bytes=run.block_bytes,
-        threads=run.threads,
-        variant=run.variant,
-        input=fields["name"],
-        input_bytes=size,
-        machine=source.ran(f"{tool} -b"),
-        point=point,
-        warnings=warnings,
     )

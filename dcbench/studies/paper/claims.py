@@ -1,10 +1,13 @@
 """A claim of the paper beside our figure, and the rule that judges it."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from typing import Literal
 
 from dcbench.planning.statistics import Estimate
+from dcbench.presenting.grid import Field, Grid, Row
 
 Verdict = Literal["holds", "does not hold", "undecided"]
 Reading = Literal["about", "at least", "at most"]
@@ -54,6 +57,30 @@ class Claim:
     def ours_text(self) -> str:
         """Our figure with its interval."""
         return shown(Estimate(self.ours, self.ci95), self.unit)
+
+
+def claim_rows(claims: Sequence[Claim]) -> list[Row]:
+    """The claims as the CSV and the JSON have them."""
+    return [asdict(claim) | {"verdict": claim.verdict} for claim in claims]
+
+
+def claim_grid(claims: Sequence[Claim]) -> Grid:
+    """The claims as the terminal shows them."""
+    headings = ("Claim", "Fig.", "Paper", "Ours, 95%", "Verdict")
+    texts = ((c.name, c.figure, c.paper_text, c.ours_text, c.verdict) for c in claims)
+    rows: list[Row] = [dict(zip(headings, row, strict=True)) for row in texts]
+    return Grid("claims", "The paper's claims", [Field(one, one) for one in headings], rows)
+
+
+def tally(claims: Sequence[Claim]) -> str:
+    """How many of the claims hold, in a sentence."""
+    counts = Counter(claim.verdict for claim in claims)
+    held, failed, undecided = counts["holds"], counts["does not hold"], counts["undecided"]
+    return (
+        f"Of {len(claims)} claims, {held} hold{'s' * (held == 1)}, {failed} "
+        f"do{'es' * (failed == 1)} not, and {undecided} {'is' if undecided == 1 else 'are'} "
+        "undecided."
+    )
 
 
 def shown(estimate: Estimate, unit: str = "%") -> str:

@@ -6,11 +6,11 @@ import numpy as np
 
 import jcora
 from dcbench.planning.statistics import Costs, gain_percent, mean
-from dcbench.reports.grid import Row
-from dcbench.reports.style import GREY, look, new_figure, styled
+from dcbench.presenting.grid import Row
 from dcbench.studies.paper.claims import Claim
 from dcbench.studies.paper.exhibit import Exhibit, over_cells
 from dcbench.studies.plotting import Line, draw_lines
+from dcfiles.figures import GREY, look, new_figure, styled
 from dcfiles.progress import Progress
 
 _POINTS = (3, 5, 9, 17, 33)

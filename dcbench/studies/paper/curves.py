@@ -7,16 +7,16 @@ from pathlib import Path
 from matplotlib.artist import Artist
 
 from dcbench.fitting.models import MODELS
+from dcbench.fitting.panels import RATIO_LABEL, draw_curves, draw_power_curve, panels_of
 from dcbench.fitting.ranking import rank_models
 from dcbench.fitting.result import SeriesFit
 from dcbench.measuring import measure
-from dcbench.reports.figures import draw_curves, rmse_figure
-from dcbench.reports.grid import Field, Formula, Grid, Row
-from dcbench.reports.panels import RATIO_LABEL, panels_of
-from dcbench.reports.style import label, look, new_figure, styled
+from dcbench.presenting.figures import rmse_figure
+from dcbench.presenting.grid import Field, Formula, Grid, Row
 from dcbench.results.series import Series
 from dcbench.studies.paper.claims import Claim
 from dcbench.studies.paper.exhibit import Exhibit
+from dcfiles.figures import label, new_figure, styled
 from dcfiles.progress import Progress
 
 _LOSSLESS = {"gzip": "fig14", "bz2": "fig15", "xz": "fig16", "zlib": "fig17"}
@@ -54,7 +54,7 @@ def _point_rows(fits: Sequence[SeriesFit], curves: Sequence[str]) -> list[Row]:
     """Each measured point, with what each model makes of it."""
     rows = []
     for fit in fits:
-        for curve, panel in zip([*fit.costs, "quality"], panels_of(fit), strict=False):
+        for curve, panel in zip(fit.curves, panels_of(fit), strict=True):
             sample = panel.sample
             rows += [
                 {"algo": fit.algo, "input": fit.input, "curve": curve, "level": level}
@@ -73,12 +73,8 @@ def _costs(codecs: dict[str, list[SeriesFit]]) -> Exhibit:
     grid = figure.subplots(len(codecs), 3, squeeze=False)
     for row, (algo, fits) in zip(grid, codecs.items(), strict=True):
         for index, fit in enumerate(fits):
-            style = look(index)
             for axes, panel in zip(row, panels_of(fit), strict=False):
-                sample, name = panel.sample, label(fit.input, 32)
-                axes.plot(sample.ratios, sample.y, style.marker, color=style.color, label=name)
-                if "power" in panel.curves:
-                    axes.plot(panel.grid, panel.curves["power"], color=style.color, linewidth=1)
+                draw_power_curve(axes, panel, fit.input, index)
                 axes.set(xlabel=RATIO_LABEL, ylabel=panel.y_label)
         for axes, (_, words) in zip(row, columns, strict=False):
             axes.set(title=f"{algo}: {words}", ylim=(0, 1.1 * axes.get_ylim()[1]))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from dcbench.reports.grid import Grid, Row
+from dcbench.presenting.grid import Grid, Row
 from dcbench.studies.paper.claims import Claim
 
 

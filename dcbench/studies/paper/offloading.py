@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dcbench.planning.statistics import Costs, gain_percent, mean, reduction_percent
-from dcbench.reports.grid import Row
-from dcbench.reports.style import COLOURS, INK, new_figure, styled
-from dcbench.studies.labels import step_label
+from dcbench.presenting.grid import Row
 from dcbench.studies.paper.claims import Claim, Reading, shown
 from dcbench.studies.paper.exhibit import Exhibit, over_cells
 from dcbench.studies.plotting import Line, add_legend, draw_lines, place_steps, sweep_figure
 from dcbench.studies.result import SweepResult
+from dcbench.studies.wording import step_label
+from dcfiles.figures import COLOURS, INK, new_figure, styled
 
 _CAPACITIES = "fog_capacity_hz/backhaul_bps"
 _WEIGHTS = "delay_weight/energy_weight"

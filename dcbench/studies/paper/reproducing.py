@@ -8,13 +8,12 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from dcbench.fitting import fit
-from dcbench.reports.page import render_page
-from dcbench.reports.style import embed, save_figure
-from dcbench.reports.writing import figure_formats
+from dcbench.presenting.page import render_page
+from dcbench.presenting.writing import figure_formats
 from dcbench.results.measurements import published_measurements
 from dcbench.results.series import Series
 from dcbench.studies.engine import sweeping
-from dcbench.studies.paper.claims import ABOUT, Claim
+from dcbench.studies.paper.claims import ABOUT, Claim, claim_rows, tally
 from dcbench.studies.paper.convergence import solver_exhibits
 from dcbench.studies.paper.curves import CODECS, curve_exhibits, fresh_measurements
 from dcbench.studies.paper.exhibit import Exhibit
@@ -23,6 +22,7 @@ from dcbench.studies.study import BUNDLED, Study, load_study
 from dcbench.studies.writing import to_csv
 from dcfiles.atomic import StrPath, write_atomic
 from dcfiles.documents import validate
+from dcfiles.figures import embed, save_figure
 from dcfiles.progress import Progress, silent
 
 FIGURE_DATA_FORMAT = "dcbench.figure-data/1"
@@ -84,11 +84,6 @@ def reproduce(
         return _write(exhibits, folder, suffixes, facts | _sources(series), progress)
 
 
-def claim_rows(claims: Iterable[Claim]) -> list[dict[str, Any]]:
-    """The claims as the CSV and the JSON have them."""
-    return [dataclasses.asdict(claim) | {"verdict": claim.verdict} for claim in claims]
-
-
 def _study(name: str, realizations: int, quick: bool, seed: int) -> Study:
     if quick:
         realizations = min(realizations, _QUICK_CELLS_IF_SLOW.get(name, _QUICK_CELLS))
@@ -130,6 +125,7 @@ def _write(
         exhibits=exhibits,
         images=images,
         claims=claims,
+        tally=tally(claims),
         about=ABOUT,
         studies=list(EXHIBITS),
         **facts,

@@ -30,7 +30,7 @@ def _mac_sysctl(key: str) -> str | None:
 
 def processor() -> str:
     """The processor's model, or an ARM board's."""
-    name = _cpuinfo("model name", "Model", "Hardware")
+    name = _cpuinfo("Model", "model name", "Hardware")  # 32-bit kernels give boards one model name
     name = _mac_sysctl("machdep.cpu.brand_string") or name
     return " ".join((name or platform.processor() or platform.machine()).split())
 

@@ -15,8 +15,6 @@ class Framing(Protocol):
     """As it is stored: ``lines``, ``files`` or a block's size in bytes."""
     label: str
     """As it is shown."""
-    separator: bytes
-    """What stands between the messages of a batch."""
     count: int
     total_bytes: int
     """Estimated, where the files must be decoded to know it."""

@@ -5,11 +5,10 @@ from __future__ import annotations
 import bisect
 import itertools
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from dcbench.workloads.inputs import check_size
 from dcbench.workloads.kinds import Decoded
-from dcbench.workloads.listing import file_size, opened
+from dcbench.workloads.listing import Source, file_size, opened
 from dcfiles.errors import InputError
 from dcfiles.quantities import size_label
 
@@ -17,9 +16,7 @@ from dcfiles.quantities import size_label
 class Blocks:
     """The blocks of some files, in order."""
 
-    separator = b""
-
-    def __init__(self, files: Sequence[Path], block_bytes: int) -> None:
+    def __init__(self, files: Sequence[Source], block_bytes: int) -> None:
         self.name, self.label = str(block_bytes), f"{size_label(block_bytes)} blocks"
         self._files, self._block_bytes = files, block_bytes
         self._sizes = [file_size(path) for path in files]

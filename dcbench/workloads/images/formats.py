@@ -1,11 +1,13 @@
 """Which formats are read, and what to say of the others."""
 
+from __future__ import annotations
+
 import re
-from pathlib import Path
 
 from PIL import Image
 
 from dcbench.workloads.kinds import WrongKindError
+from dcbench.workloads.listing import Source
 from dcfiles.errors import InputError
 
 _BY_CONTENT = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "PPM", "WEBP", "AVIF", "JPEG2000", "QOI")
@@ -25,26 +27,26 @@ _UNREADABLE = {
 HEAD_BYTES = 132
 
 
-def formats_for(path: Path) -> list[str]:
+def formats_for(path: Source) -> list[str]:
     """The formats to try. A rare one needs its suffix, since some have no signature to tell by."""
     Image.init()
     named = Image.registered_extensions().get(path.suffix.lower(), "")
     return [name for name in (*_BY_CONTENT, named) if name in Image.OPEN and name not in _NEVER]
 
 
-def _convert_it(path: Path, what: str, tool: str) -> InputError:
+def _convert_it(path: Source, what: str, tool: str) -> InputError:
     return InputError(
         f"{path} is {what}, which this Pillow cannot read. Convert it to PNG, with {tool} for one."
     )
 
 
-def refuse_camera_raw(path: Path) -> None:
+def refuse_camera_raw(path: Source) -> None:
     """Most are TIFF files whose first picture is a thumbnail, which would pass for the photo."""
     if path.suffix.lower() in _RAW_SUFFIXES:
         raise _convert_it(path, "a camera's raw file", "darktable")
 
 
-def unidentified(path: Path, head: bytes) -> InputError:
+def unidentified(path: Source, head: bytes) -> InputError:
     """The error for a file that starts with ``head`` and that Pillow does not know."""
     for signature, (what, tool) in _UNREADABLE.items():
         is_built_in = tool == "avifdec" and "AVIF" in Image.OPEN

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 from dcbench.workloads.kinds import Decoded, InputKind, Quality
+from dcbench.workloads.listing import Source
 
 
-def _decode(path: Path, tile: int) -> Decoded:
+def _decode(path: Source, tile: int) -> Decoded:
     from dcbench.workloads.images.loading import read_image
 
     return read_image(path, tile)

@@ -7,7 +7,6 @@ import dataclasses
 import io
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from PIL import Image, UnidentifiedImageError
@@ -16,7 +15,7 @@ from dcbench.workloads.images import formats, metadata
 from dcbench.workloads.images.deep import deep_samples
 from dcbench.workloads.images.depth import Samples, to_8_bits
 from dcbench.workloads.kinds import Decoded
-from dcbench.workloads.listing import opened, read_file
+from dcbench.workloads.listing import Source, as_file, opened, read_file
 from dcfiles.errors import InputError
 
 MAX_PIXELS = 80_000_000
@@ -48,7 +47,7 @@ class _Picture:
     may_have_lost_bits: bool = False
 
 
-def _too_large(path: Path, tile: int) -> InputError:
+def _too_large(path: Source, tile: int) -> InputError:
     return InputError(
         f"{path}{f', tiled {tile} times,' if tile > 1 else ''} is over the limit of "
         f"{MAX_PIXELS // 10**6} million pixels. Crop it or scale it down."
@@ -56,7 +55,7 @@ def _too_large(path: Path, tile: int) -> InputError:
 
 
 @contextlib.contextmanager
-def _explained(path: Path, head: bytes, tile: int) -> Iterator[None]:
+def _explained(path: Source, head: bytes, tile: int) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # odd metadata, and a size that we check ourselves
@@ -73,13 +72,13 @@ def _explained(path: Path, head: bytes, tile: int) -> Iterator[None]:
         ) from error
 
 
-def _through_pillow(path: Path, head: bytes, tile: int) -> _Picture:
+def _through_pillow(path: Source, head: bytes, tile: int) -> _Picture:
     content, orientation = None, None
     if head.startswith((metadata.PNG_START, metadata.JPEG_START)):
         content, orientation = metadata.stripped(read_file(path))
 
     def open_image() -> Image.Image:
-        source = path if content is None else io.BytesIO(content)
+        source = as_file(path) if content is None else io.BytesIO(content)
         image = Image.open(source, formats=formats.formats_for(path))
         if content is None:
             metadata.take_orientation(image)
@@ -102,7 +101,7 @@ def _through_pillow(path: Path, head: bytes, tile: int) -> _Picture:
         )
 
 
-def _tiff(path: Path, head: bytes, tile: int) -> _Picture:
+def _tiff(path: Source, head: bytes, tile: int) -> _Picture:
     from dcbench.workloads.images.tiff import first_page
 
     with first_page(path) as page:
@@ -148,13 +147,30 @@ def _convert(picture: _Picture) -> tuple[Image.Image, list[str], bool]:
     return image.convert(mode), steps, is_reduced
 
 
+def read_pixels(path: Source) -> np.ndarray:
+    """Every number of a picture as its file has it: all its bits, its alpha, and not turned."""
+    formats.refuse_camera_raw(path)
+    with opened(path) as file:
+        head = file.read(formats.HEAD_BYTES)
+    with _explained(path, head, 1):
+        picture = (_tiff if head.startswith(_TIFF_STARTS) else _through_pillow)(path, head, 1)
+    pixels = picture.pixels
+    if picture.steps or (picture.may_have_lost_bits and not isinstance(pixels, Samples)):
+        raise InputError(f"Not all of {path} can be read as one array. Use a codec for bytes.")
+    if not isinstance(pixels, Samples):
+        is_plain = pixels.mode not in ("P", "PA", "1") and "transparency" not in pixels.info
+        return np.asarray(pixels if is_plain else pixels.convert("RGBA"))
+    values = pixels.values if pixels.alpha is None else np.dstack([pixels.values, pixels.alpha])
+    return values[..., 0] if values.shape[2] == 1 else values
+
+
 def _levels_spanned(image: Image.Image) -> int:
     """How many levels the middle 98% of the pixels span, in the channel with the most."""
     shares = np.cumsum(np.reshape(image.histogram(), (-1, 256)), axis=1) / np.prod(image.size)
     return int(((shares < 0.99).sum(axis=1) - (shares <= 0.01).sum(axis=1)).max()) + 1
 
 
-def read_image(path: Path, tile: int = 1) -> Decoded:
+def read_image(path: Source, tile: int = 1) -> Decoded:
     """The pixels of ``path``, stacked ``tile`` times, and what was done to convert them."""
     formats.refuse_camera_raw(path)
     with opened(path) as file:
@@ -172,4 +188,4 @@ def read_image(path: Path, tile: int = 1) -> Decoded:
     if tile > 1:
         size = (image.width, image.height * tile)
         image = Image.frombytes(image.mode, size, image.tobytes() * tile)
-    return Decoded(data=image, conversion="; ".join(steps) or None, notes=tuple(notes))
+    return Decoded(data=image, conversion="; ".join(steps) or None, notes=tuple(notes), file=path)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import contextlib
 import logging
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
 from dcbench.workloads.images.depth import Samples
+from dcbench.workloads.listing import Source, as_file
 from dcfiles.errors import InputError
 
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB = 0, 1, 2
@@ -23,7 +23,7 @@ _MOST_BANDS = 16
 class Page:
     """The first picture of a TIFF file."""
 
-    def __init__(self, path: Path, file: tifffile.TiffFile) -> None:
+    def __init__(self, path: Source, file: tifffile.TiffFile) -> None:
         self._path = path
         self._page: Any = file.pages.first
         self.has_more = len(file.pages) > 1
@@ -94,14 +94,14 @@ class Page:
 
 
 @contextlib.contextmanager
-def first_page(path: Path) -> Iterator[Page | None]:
+def first_page(path: Source) -> Iterator[Page | None]:
     """The first picture of ``path``, or ``None`` if tifffile cannot make out its header."""
     logger = logging.getLogger("tifffile")  # it logs every odd tag
     was_disabled, logger.disabled = logger.disabled, True
     try:
         with contextlib.ExitStack() as stack:
             try:
-                page = Page(path, stack.enter_context(tifffile.TiffFile(path)))
+                page = Page(path, stack.enter_context(tifffile.TiffFile(as_file(path))))
             except Exception:
                 page = None
             yield page

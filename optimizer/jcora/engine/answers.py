@@ -10,34 +10,22 @@ from dcfiles.records import unchecked
 from jcora.engine.arrays import join, take
 from jcora.engine.codec_options import Option
 from jcora.engine.collector import collector_paused
+from jcora.engine.diagnosis import why_infeasible
 from jcora.engine.modes import Mode
 from jcora.engine.user.device import settings_at
-from jcora.engine.user.offloading import Variables
+from jcora.engine.user.offloading import ENERGY_TOLERANCE, Variables
 from jcora.engine.user.problems import EVERYONE_LOCAL, Allocation, UserProblems
 from jcora.plan import UserPlan
 from jcora.scenario import User
 
+ROUNDING = 1 - ENERGY_TOLERANCE
+"""Takes off a bound what the users' own problems may be off by."""
 _LABELS = [mode.label for mode in Mode]
 _BLANK = dict(UserPlan(mode="local"))
 _KEYS = set(_BLANK)
-
-
-class _CodecKeys(NamedTuple):
-    """Where a user's plan keeps a codec's decisions."""
-
-    ratio: str = "ratio"
-    algo: str = "algo"
-    codec_index: str = "codec_index"
-    level: str = "level"
-    level_index: str = "level_index"
-    nearest_level: str = "nearest_level"
-    quality: str = "quality"
-
-
-_DEVICE_KEYS = _CodecKeys()
-_FOG_KEYS = _CodecKeys(
-    **{key: f"fog_{key}" for key in _CodecKeys._fields} | {"nearest_level": "nearest_fog_level"}
-)
+_CODEC_KEYS = ("ratio", "algo", "codec_index", "level", "level_index", "nearest_level", "quality")
+_DEVICE_KEYS = {key: key for key in _CODEC_KEYS}
+_FOG_KEYS = {key: f"fog_{key}" for key in _CODEC_KEYS} | {"nearest_level": "nearest_fog_level"}
 
 
 class Answer(NamedTuple):
@@ -50,6 +38,28 @@ class Answer(NamedTuple):
     reasons: tuple[str, ...] = ()
     proves: bool = False
     """Whether the solver sets out to close the gap."""
+
+
+def answers_of(
+    problems: UserProblems,
+    allocations: Sequence[Allocation | None],
+    bounds: Sequence[float],
+    nearby: Variables | None = None,
+    *,
+    proves: bool = True,
+) -> list[Answer]:
+    """Each cell's plan and bound, or why it has none."""
+    plans = user_plans(problems, allocations, nearby)
+    return [
+        Answer(
+            users=cell.users,
+            plans=users,
+            lower_bound=bound * ROUNDING,
+            reasons=() if users else why_infeasible(problems, cell, proven=bound == math.inf),
+            proves=proves,
+        )
+        for cell, bound, users in zip(problems.problem.cells, bounds, plans, strict=True)
+    ]
 
 
 @collector_paused()
@@ -65,23 +75,19 @@ def user_plans(
     found = join([EVERYONE_LOCAL, *(one for one in allocations if one is not None)])
     solved_as = np.where(found.mode == Mode.FOG, Mode.FOG, Mode.CLOUD)
     start = nearby and take(nearby, (solved_as, found.users, found.option))
-    offloading = _offloading_plans(problems, found, start)
-    return [
-        ()
-        if allocation is None
-        else tuple(
-            offloading.get(user) or _local_plan(problems, user)
-            for user in range(cell.span.start, cell.span.stop)
-        )
-        for cell, allocation in zip(problems.problem.cells, allocations, strict=True)
-    ]
+    plans = plans_of(problems, found, range(len(problems.problem.records)), start)
+    pairs = zip(problems.problem.cells, allocations, strict=True)
+    return [() if allocation is None else tuple(plans[cell.span]) for cell, allocation in pairs]
 
 
 def plans_of(
-    problems: UserProblems, allocation: Allocation, users: Iterable[int]
+    problems: UserProblems,
+    allocation: Allocation,
+    users: Iterable[int],
+    start: Variables | None = None,
 ) -> list[UserPlan]:
     """The plans of ``users``: at their best for their shares, or local if they have none."""
-    offloading = _offloading_plans(problems, allocation)
+    offloading = _offloading_plans(problems, allocation, start)
     return [offloading.get(user) or _local_plan(problems, user) for user in users]
 
 
@@ -103,7 +109,7 @@ def _offloading_plans(
     settings = settings_at(devices, done.variables.log_energy_price)
     modes = [_LABELS[mode] for mode in allocation.mode.tolist()]
     options, log_ratios = allocation.option.tolist(), done.variables.log_ratio.tolist()
-    fog_hz, backhaul_bps = allocation.fog_hz.tolist(), allocation.backhaul_bps.tolist()
+    fog_hz, backhaul_bps = done.fog_hz.tolist(), allocation.backhaul_bps.tolist()
     clock_hz, bandwidth_hz = settings.clock_hz.tolist(), settings.bandwidth_hz.tolist()
     power_w_per_hz = settings.power_w_per_hz.tolist()
     delay_s, energy_j, cost = done.delay_s.tolist(), done.energy_j.tolist(), done.cost.tolist()
@@ -130,18 +136,20 @@ def _offloading_plans(
 
 
 def _add_codec(
-    fields: dict[str, Any], keys: _CodecKeys, option: Option, log_ratio: float, user: User
+    fields: dict[str, Any], keys: dict[str, str], option: Option, log_ratio: float, user: User
 ) -> None:
     gamma = option.gamma
-    fields[keys.ratio] = ratio = min(max(math.exp(log_ratio), option.ratio_min), option.ratio_max)
-    fields[keys.algo], fields[keys.codec_index] = gamma.algo, option.position
+    fields[keys["ratio"]] = ratio = min(
+        max(math.exp(log_ratio), option.ratio_min), option.ratio_max
+    )
+    fields[keys["algo"]], fields[keys["codec_index"]] = gamma.algo, option.position
     if option.level is not None:
-        fields[keys.level] = gamma.levels[option.level].level
-        fields[keys.level_index] = option.level
+        fields[keys["level"]] = gamma.levels[option.level].level
+        fields[keys["level_index"]] = option.level
     elif gamma.levels and (nearest := gamma.nearest_level(ratio, user.min_quality)):
-        fields[keys.nearest_level] = nearest.level
+        fields[keys["nearest_level"]] = nearest.level
     if option.lossy:
-        fields[keys.quality] = (
+        fields[keys["quality"]] = (
             gamma.quality_at(ratio)
             if option.level is None
             else gamma.quality_of(gamma.levels[option.level])

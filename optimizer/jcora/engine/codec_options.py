@@ -5,6 +5,7 @@ from typing import NamedTuple
 from dcfiles.errors import InputError
 from jcora.engine.constraints import ratios_above_quality_floor
 from jcora.gamma import FREE, NO_COMPRESSION, Curve, Gamma
+from jcora.users import check_device_codecs
 
 
 class Option(NamedTuple):
@@ -46,7 +47,7 @@ def curve_options(menu: tuple[Gamma, ...], min_quality: float | None, at_fog: bo
             ratio_min=low,
             ratio_max=high,
             compress=gamma.compress,
-            decompress=FREE if at_fog else decompression_of(gamma),
+            decompress=FREE if at_fog else _decompression_of(gamma),
             lossy=gamma.lossy,
         )
         if low <= high:
@@ -70,7 +71,7 @@ def level_options(menu: tuple[Gamma, ...], min_quality: float | None, at_fog: bo
                 continue
             unpack = 0.0 if at_fog else level.decompress
             if unpack is None:
-                unpack = decompression_of(gamma).cost(level.ratio)
+                unpack = _decompression_of(gamma).cost(level.ratio)
             option = Option(
                 gamma=gamma,
                 position=position,
@@ -85,15 +86,8 @@ def level_options(menu: tuple[Gamma, ...], min_quality: float | None, at_fog: bo
     return _undominated(options)
 
 
-def decompression_of(gamma: Gamma) -> Curve:
-    """The decompression curve, which a device's codec must have."""
-    if gamma.decompress is None:
-        raise InputError(
-            f"The codec {gamma.algo!r} has no 'decompress' curve, which the fog needs to unpack a "
-            "device's data. Measure decompression too, add the curve to the γ file (all three "
-            "parameters 0 make it free), or use this codec at the fog only."
-        )
-    return gamma.decompress
+def _decompression_of(gamma: Gamma) -> Curve:
+    return check_device_codecs((gamma,))[0].decompress or FREE
 
 
 def _flat(cost: float) -> Curve:

@@ -26,7 +26,7 @@ class Work(NamedTuple):
 
     def plus(self, amount: Array | float) -> "Work":
         """This work and ``amount`` more, whatever the ratio."""
-        return Work(fixed=self.fixed + amount, log_scale=self.log_scale, exponent=self.exponent)
+        return self._replace(fixed=self.fixed + amount)
 
 
 class Codecs(NamedTuple):

@@ -36,22 +36,11 @@ def allowed_modes(users: Sequence[User]) -> Array:
     """(C3), by mode and user: all modes, unless the scenario fixes one."""
     allowed = np.ones((len(Mode), len(users)), dtype=bool)
     only = {mode.label: [other is mode for other in Mode] for mode in Mode}
+    only["offload"] = [mode is not Mode.LOCAL for mode in Mode]
     for index, user in enumerate(users):
         if user.mode is not None:
             allowed[:, index] = only[user.mode]
     return allowed
-
-
-def bandwidth_under_contract(user: User, system: System) -> float:
-    """(C7): the widest band that the user can pay for. Zero bars it from offloading."""
-    if user.max_service_cost is None:
-        return user.max_bandwidth_hz
-    movable_cycles = user.cycles - user.cycles * user.local_share
-    left = user.max_service_cost - system.price_per_cycle * movable_cycles
-    price_per_hz = system.price_per_hz if user.uplink_bps is None else 0.0
-    if left >= price_per_hz * user.max_bandwidth_hz:
-        return user.max_bandwidth_hz
-    return left / price_per_hz if left > 0 else 0.0
 
 
 def ratios_above_quality_floor(gamma: Gamma, min_quality: float | None) -> tuple[float, float]:

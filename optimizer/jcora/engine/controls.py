@@ -48,6 +48,7 @@ class Controls:
     """See :func:`jcora.solve`."""
 
     measured_levels: bool = False
+    break_ties: bool = False
     tolerance: float | None = None
     time_limit_s: float | None = None
     knobs: Mapping[str, float] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from dcfiles.names import listed
 from jcora.engine.arrays import TINY, Array
 from jcora.engine.modes import Mode
 from jcora.engine.problem import Cell
-from jcora.engine.user.problems import Alone, UserProblems, allocate
+from jcora.engine.user.problems import UserProblems, allocate
 from jcora.scenario import User
 
 _MOST_NAMED = 10
@@ -22,19 +22,22 @@ def name_users(users: Sequence[User], positions: Iterable[int]) -> str:
     return f"user{'s' * (len(names) > 1)} {listed(names, _MOST_NAMED)}"
 
 
-def why_infeasible(
-    problems: UserProblems, alone: Alone, cell: Cell, proven: bool
-) -> tuple[str, ...]:
-    """One sentence of cause and remedy for each group of users at fault."""
+def require_proof(proven: bool, what: str) -> None:
+    """Never call a scenario infeasible only because the search gave up."""
     if not proven:
         raise Error(
-            "The users who cannot run locally fill the fog and the backhaul so nearly that no plan "
-            "was found and none was ruled out. Add a little capacity."
+            f"The users who cannot run locally fill {what} so nearly that no plan was found and "
+            "none was ruled out. Add a little capacity."
         )
+
+
+def why_infeasible(problems: UserProblems, cell: Cell, *, proven: bool) -> tuple[str, ...]:
+    """One sentence of cause and remedy for each group of users at fault."""
+    require_proof(proven, "the fog and the backhaul")
     problem, system, span = problems.problem, cell.system, cell.span
     offloading = np.isinf(problems.local.cost[span])
     fixed = np.asarray(~problem.allowed[:, span].all(axis=0))
-    hopeless = offloading & np.isinf(alone.bound[:, span]).all(axis=(0, 2))
+    hopeless = offloading & np.isinf(problems.alone.bound[:, span]).all(axis=(0, 2))
     capacities = (
         f"fog_capacity_hz = {system.fog_capacity_hz:g} and backhaul_bps = {system.backhaul_bps:g}"
     )
@@ -62,12 +65,20 @@ def why_infeasible(
     slow = _too_slow_to_send(problems, span, hopeless)
     causes = (
         (
+            np.isfinite(problem.users.max_energy_j[span]),
+            "nothing is quick enough within max_energy_j. Raise it, deadline_s or a capacity",
+        ),
+        (
             fixed & problem.allowed[Mode.LOCAL, span],
             "the device is too slow to run the task. Raise deadline_s or max_clock_hz",
         ),
         (
             problem.users.max_bandwidth_hz[span] <= 0,
             "the service contract pays for no bandwidth. Raise max_service_cost",
+        ),
+        (
+            ~problem.device.usable[span].any(axis=1) & (problem.users.least_log_ratio[span] > 0),
+            "no ratio makes the input fit in a packet of the link. Send fewer input_bits",
         ),
         (
             ~problem.device.usable[span].any(axis=1) | no_fog_codec,

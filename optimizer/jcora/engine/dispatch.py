@@ -1,13 +1,19 @@
 """Sending each scenario to the numerics that prove its optimum."""
 
+import dataclasses
 from collections.abc import Sequence
+
+import numpy as np
 
 from jcora.engine.answers import Answer
 from jcora.engine.controls import Controls
-from jcora.engine.network.solving import solve_total_cost
-from jcora.engine.problem import build_problem
+from jcora.engine.network.one_site import solve_total_cost
+from jcora.engine.problem import Problem, build_problem
 from jcora.engine.search.min_max import solve_problem
 from jcora.scenario import Scenario
+
+_TOTAL_TOLERANCE = 1e-5
+_SAME_COST = 1 + 5e-8  # what the search for the largest cost leaves of the tolerance
 
 
 def solve_optimally(
@@ -36,4 +42,23 @@ def _solve_alike(
         )
     on_levels = controls.measured_levels
     problem = build_problem(scenarios, recompress=recompress, measured_levels=on_levels)
-    return (solve_problem if kind == "max" else solve_total_cost)(problem, controls)
+    if kind == "sum":
+        return solve_total_cost(problem, controls)
+    answers = solve_problem(problem, controls)
+    return _with_least_totals(problem, answers, controls) if controls.break_ties else answers
+
+
+def _with_least_totals(problem: Problem, answers: list[Answer], controls: Controls) -> list[Answer]:
+    """The least total in which nobody's cost is over the largest of ``answers``."""
+    largest = np.array([max((plan.wedc or 0 for plan in one.plans), default=0) for one in answers])
+    # So tight a limit makes prices high, and the total's last digit is then lost in their rounding.
+    loose = max(_TOTAL_TOLERANCE, controls.tolerance_for(max(len(one.users) for one in answers)))
+    controls = dataclasses.replace(controls, tolerance=loose)
+    totals = solve_total_cost(problem, controls, most_cost=largest[problem.cell_of] * _SAME_COST)
+    return [
+        first._replace(
+            plans=second.plans or first.plans,
+            reasons=first.reasons + second.reasons * bool(first.plans),
+        )
+        for first, second in zip(answers, totals, strict=True)
+    ]

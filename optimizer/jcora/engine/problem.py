@@ -1,8 +1,7 @@
 """Scenarios as arrays: the users of every cell in one batch, end to end."""
 
-import bisect
+import dataclasses
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter, itemgetter
 from typing import NamedTuple
@@ -13,36 +12,58 @@ from jcora.engine.arrays import Array, take
 from jcora.engine.codec_options import UNCOMPRESSED, Option, curve_options, level_options
 from jcora.engine.codec_tables import Codecs, tabulate_codecs
 from jcora.engine.collector import collector_paused
-from jcora.engine.constraints import allowed_modes, bandwidth_under_contract
+from jcora.engine.constraints import allowed_modes
 from jcora.gamma import Gamma
+from jcora.quantities import MODES
 from jcora.scenario import Scenario, System, User
 
 _NOMINAL_DISTANCE_M = 100.0  # of a user who gives none, so that its unused radio stays finite
 
 
 class Users(NamedTuple):
-    """One entry for each user, with the settings of its cell."""
+    """One entry for each user, with the settings of its site."""
 
     own_cycles: Array
     movable_cycles: Array
-    input_bits: Array
-    deadline_s: Array
-    max_clock_hz: Array
-    max_power_w: Array
     max_bandwidth_hz: Array
     """After the service contract; zero for a user who may not offload."""
-    circuit_power_w_per_hz: Array
-    energy_coefficient: Array
-    delay_weight: Array
-    energy_weight: Array
     gain: Array
     """β, the signal-to-noise ratio for each W/Hz."""
     uplink_bps: Array
     """The rate of a fixed link; zero for a user whose radio is to be set."""
     radio_power_w: Array
+    full_power_w: Array
+    """An upper bound on the watts that the device can draw. It is never zero."""
+    link_wait_s: Array
+    link_joules: Array
+    """What a link's headers, latency and waking take, however little is sent."""
+    least_log_ratio: Array
+    """With less, the input does not fit in the link's packet."""
+    max_energy_j: Array
+    """Infinite with no budget."""
+    local_fee: Array
+    fog_fee: Array
+    cloud_fee: Array
+    recompress_fee: Array
+    """The user's own constant cost in each mode."""
+    # Those that follow are filled in from the key of the same name.
+    input_bits: Array
+    deadline_s: Array
+    max_clock_hz: Array
+    max_power_w: Array
+    circuit_power_w_per_hz: Array
+    energy_coefficient: Array
+    delay_weight: Array
+    energy_weight: Array
     cloud_delay_s: Array
     fog_capacity_hz: Array
     backhaul_bps: Array
+    cloud_cost_per_cycle: Array
+    backhaul_cost_per_bit: Array
+    fog_energy_coefficient: Array
+
+
+_PLAIN_COLUMNS = Users._fields[Users._fields.index("input_bits") :]
 
 
 class Cell(NamedTuple):
@@ -53,7 +74,7 @@ class Cell(NamedTuple):
     span: slice
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Problem:
     """A batch of cells."""
 
@@ -77,6 +98,28 @@ class Problem:
     def cell_of(self) -> Array:
         """Each user's cell."""
         return np.arange(len(self.cells)).repeat([len(cell.users) for cell in self.cells])
+
+    def largest(self, costs: Array) -> list[float]:
+        """The objective of (P1) in each cell, from every user's cost."""
+        return np.maximum.reduceat(costs, self.first_users).tolist()
+
+    def repeated(self, count: int, **instead: Array) -> "Problem":
+        """Its one cell so many times, with these keys' values for every user."""
+        (cell,), size = self.cells, len(self.records)
+        rows = np.tile(np.arange(size), count)
+        return dataclasses.replace(
+            self.select(rows),
+            cells=[
+                Cell(cell.system, cell.users, slice(at, at + size))
+                for at in range(0, len(rows), size)
+            ],
+            users=user_columns(self.records, [cell.system], rows, 0 * rows, **instead),
+        )
+
+    def some_cells(self, cells: Array) -> "Problem":
+        """These of its cells, which are all of one size."""
+        rows = np.arange(len(self.records)).reshape(len(self.cells), -1)[cells].ravel()
+        return dataclasses.replace(self.select(rows), cells=self.cells[: len(cells)])
 
     def select(self, rows: Array) -> "Problem":
         """These users, in this order and in no cell. A user may be repeated."""
@@ -114,7 +157,8 @@ def lay_out(
         span = slice(len(records), len(records) + len(members))
         cells.append(Cell(system=system, users=tuple(members), span=span))
         records += members
-    users = _columns(cells, records)
+    site = np.arange(len(cells)).repeat([len(cell.users) for cell in cells])
+    users = user_columns(records, [cell.system for cell in cells], slice(None), site)
     options_of = level_options if measured_levels else curve_options
 
     def device_options(menu: tuple[Gamma, ...], floor: float | None) -> list[Option]:
@@ -127,6 +171,9 @@ def lay_out(
     device_menus = map(attrgetter("user_codec", "min_quality"), records)
     device = tabulate_codecs(device_menus, device_options, users.input_bits)
     device.usable[users.max_bandwidth_hz <= 0] = False
+    np.maximum(device.log_ratio_min, users.least_log_ratio[:, None], out=device.log_ratio_min)
+    device.usable[device.log_ratio_min > device.log_ratio_max] = False
+    np.minimum(device.log_ratio_min, device.log_ratio_max, out=device.log_ratio_min)
     fog_menus = map(attrgetter("fog_codec", "min_quality"), records)
     return Problem(
         cells=cells,
@@ -139,60 +186,75 @@ def lay_out(
     )
 
 
-def path_loss_db(distance_m: Array) -> Array:
-    """The path loss of the paper's simulations."""
-    return 128.1 + 37.6 * np.log10(distance_m / 1000)
+def user_columns(
+    records: Sequence[User],
+    systems: Sequence[System],
+    user: Array | slice,
+    site: Array,
+    **instead: Array,
+) -> Users:
+    """An entry for each pair of a ``user`` and a ``site``, with some keys' values ``instead``."""
+    settings = [vars(record) for record in records]
 
-
-def gain_of(system: System, loss_db: Array) -> Array:
-    """β: the signal-to-noise ratio for each W/Hz sent across this loss."""
-    return _gain(system.beamforming_gain, system.noise_w_per_hz, loss_db)
-
-
-def _gain(beamforming: Array | float, noise_w_per_hz: Array | float, loss_db: Array) -> Array:
-    return beamforming * 10 ** (-loss_db / 10) / noise_w_per_hz
-
-
-def _columns(cells: list[Cell], records: list[User]) -> Users:
-    settings = [vars(user) for user in records]
-    sizes = [len(cell.users) for cell in cells]
-
-    def own(key: str) -> Array:
+    def column(key: str) -> Array:
+        """NaN where the key is not given."""
+        if key in instead:
+            return instead[key]
+        if key in System.model_fields:
+            return np.array([getattr(system, key) for system in systems], dtype=float)[site]
         values = list(map(itemgetter(key), settings))
         if values.count(values[0]) == len(values):  # as most are, and None is slow to convert
-            return np.full(len(values), values[0], dtype=float)
-        return np.array(values, dtype=float)
+            return np.full(len(site), values[0], dtype=float)
+        return np.array(values, dtype=float)[user]
 
-    def optional(key: str, default: Array | float) -> Array:
-        given = own(key)
-        return np.where(np.isnan(given), default, given)
+    def given(values: Array, default: Array | float) -> Array:
+        return np.where(np.isnan(values), default, values)
 
-    def shared(key: str) -> Array:
-        return np.array([getattr(cell.system, key) for cell in cells], dtype=float).repeat(sizes)
-
-    cycles = own("cycles")
-    own_cycles = cycles * own("local_share")
-    loss_db = optional("path_loss_db", path_loss_db(optional("distance_m", _NOMINAL_DISTANCE_M)))
-    widest_hz = own("max_bandwidth_hz")
-    for index in np.isfinite(own("max_service_cost")).nonzero()[0].tolist():
-        cell = cells[bisect.bisect_right(cells, index, key=lambda cell: cell.span.stop)]
-        widest_hz[index] = bandwidth_under_contract(records[index], cell.system)
+    found = {key: column(key) for key in _PLAIN_COLUMNS}
+    found |= {key: values[user] for key, values in _own_terms(records).items()}
+    cycles, uplink_bps = (
+        column("cycles"),
+        given(found.pop("link_bps"), given(column("uplink_bps"), 0)),
+    )
+    own_cycles, radio_w = cycles * column("local_share"), given(column("radio_power_w"), 0)
+    metres = given(column("distance_m"), _NOMINAL_DISTANCE_M)
+    loss_db = given(column("path_loss_db"), 128.1 + 37.6 * np.log10(metres / 1000))
+    # (C7): the widest band that the service contract pays for.
+    left = column("max_service_cost") - column("price_per_cycle") * (cycles - own_cycles)
+    price_per_hz, widest_hz = column("price_per_hz") * (uplink_bps == 0), column("max_bandwidth_hz")
+    paid_hz = np.where(left > 0, left / price_per_hz, 0)
+    widest_hz = np.where(left < price_per_hz * widest_hz, paid_hz, widest_hz)
+    sending_w = found["max_power_w"] + found["circuit_power_w_per_hz"] * widest_hz
+    computing_w = found["energy_coefficient"] * found["max_clock_hz"] ** 3
     return Users(
+        **found,
         own_cycles=own_cycles,
         movable_cycles=cycles - own_cycles,
-        input_bits=own("input_bits"),
-        deadline_s=own("deadline_s"),
-        max_clock_hz=own("max_clock_hz"),
-        max_power_w=own("max_power_w"),
         max_bandwidth_hz=widest_hz,
-        circuit_power_w_per_hz=own("circuit_power_w_per_hz"),
-        energy_coefficient=own("energy_coefficient"),
-        delay_weight=own("delay_weight"),
-        energy_weight=own("energy_weight"),
-        gain=_gain(shared("beamforming_gain"), shared("noise_w_per_hz"), loss_db),
-        uplink_bps=optional("uplink_bps", 0.0),
-        radio_power_w=optional("radio_power_w", 0.0),
-        cloud_delay_s=shared("cloud_delay_s"),
-        fog_capacity_hz=shared("fog_capacity_hz"),
-        backhaul_bps=shared("backhaul_bps"),
+        max_energy_j=given(column("max_energy_j"), np.inf),
+        gain=column("beamforming_gain")
+        * 10 ** (-loss_db / 10)
+        / column("noise_w_per_hz")
+        * column("channel_gain"),
+        uplink_bps=uplink_bps,
+        radio_power_w=radio_w,
+        full_power_w=computing_w + np.where(radio_w > 0, radio_w, sending_w),
     )
+
+
+def _own_terms(records: Sequence[User]) -> dict[str, Array]:
+    """The columns that follow from each user's link and extra costs."""
+    keys = ("link_wait_s", "link_joules", *(f"{mode}_fee" for mode in MODES))
+    found = {key: np.zeros(len(records)) for key in keys}
+    found["link_bps"], found["least_log_ratio"] = np.full((2, len(records)), [[np.nan], [-np.inf]])
+    for at, user in enumerate(records):
+        if isinstance(user.extra_cost, dict):
+            for mode, cost in user.extra_cost.items():
+                found[f"{mode}_fee"][at] = cost
+        if link := user.link:
+            found["link_bps"][at], headers_s = user.uplink()
+            found["link_wait_s"][at] = headers_s + link.latency_s
+            found["link_joules"][at] = headers_s * (user.radio_power_w or 0) + link.wake_joules
+            if link.max_bytes:
+                found["least_log_ratio"][at] = np.log(user.input_bits / (8 * link.max_bytes))
+    return found

@@ -1,6 +1,7 @@
 """Many one-dimensional root searches at once."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,14 @@ _SECANT_ONLY_STEPS = 6
 _MOST_STEPS = 200
 
 
+class Span(NamedTuple):
+    """Where roots are sought. Each function may be nearly flat up to a ``corner``."""
+
+    low: Array
+    high: Array
+    corner: Array | None = None
+
+
 def secant_step(x: Array, value: Array, slope: Array) -> Array:
     """Where a falling function with this value and slope at ``x`` would be zero."""
     return x - value / np.minimum(slope, _FLATTEST_SLOPE)
@@ -19,24 +28,22 @@ def secant_step(x: Array, value: Array, slope: Array) -> Array:
 
 def settle_falling(
     residual: Callable[[Array, Array], Array],
-    *,
-    low: Array,
-    corner: Array,
-    high: Array,
+    span: Span,
     start: Array,
     tolerance: float,
     slopes: Array | None = None,
 ) -> None:
-    """Drive falling functions to zero, or to the end of [low, high] that comes nearest.
+    """Drive falling functions to zero, or to the end of their span that comes nearest.
 
     ``residual(rows, x)`` evaluates the functions numbered ``rows`` and keeps whatever it needs of
     the result: a row's last call is at its solution. Secant steps are held inside a bracket, and a
-    row leaves as soon as it is done, so that its result never depends on its neighbours. Each
-    function is nearly flat up to its ``corner``, so no secant is drawn across that.
+    row leaves as soon as it is done, so that its result never depends on its neighbours. No
+    secant is drawn across a corner.
 
     ``slopes`` holds an estimate of each slope at the start, and is left with the last secant's.
     """
-    rows = np.arange(len(start))
+    rows, low, high = np.arange(len(start)), span.low, span.high
+    corner = low if span.corner is None else span.corner
     x = clip(start, low, high)
     left, right = low - 1, high + 1  # outside the range until an end has been tried
     value = before = residual(rows, x)

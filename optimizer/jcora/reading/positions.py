@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dcfiles.errors import InputError, warn
-from dcfiles.names import listed
+from dcfiles.names import grouped, listed
 from jcora.scenario import Scenario
 from jcora.sites import Position, Site, distances_m
 from jcora.users import User
@@ -14,6 +14,7 @@ _TOO_CLOSE_M = 5.0
 
 def check_positions(scenario: Scenario, source: str) -> None:
     """Refuse swapped coordinates, and warn of users out of reach or all in one spot."""
+    _warn_if_shared(_labelled("site", scenario.sites or ()), source)
     users = _labelled("user", scenario.users or ())
     if not users:
         return
@@ -58,6 +59,20 @@ def _near_when_swapped(far: dict[str, Position], others: list[Position]) -> list
         return []
     still_far = _far(turned, distances_m(list(turned.values()), others).min(axis=1).tolist())
     return [label for label in turned if label not in still_far]
+
+
+def _warn_if_shared(sites: dict[str, Position], source: str) -> None:
+    """A list of cells has a row for each sector of a mast, and each row gets a server."""
+    masts = grouped(
+        sites, lambda name: tuple(getattr(sites[name], key) for key in Position.model_fields)
+    )
+    if shared := [names for names in masts.values() if len(names) > 1]:
+        warn(
+            f"{source}: {len(sites):,} sites stand at {len(masts):,} positions, and each "
+            "has a fog and "
+            f"a backhaul of its own: {listed(shared[0])} share a position. If a mast has one "
+            "server, join its sites by keeping one row for it."
+        )
 
 
 def _warn_if_crowded(places: list[Position], source: str) -> None:

@@ -7,11 +7,13 @@ from typing import Any
 
 from dcfiles.atomic import StrPath
 from dcfiles.documents import check_format, read_mapping, validate
-from dcfiles.errors import InputError
+from dcfiles.errors import InputError, warn
 from dcfiles.names import fold
 from dcfiles.paths import locate
 from jcora.gamma import Gamma
+from jcora.links import find_link
 from jcora.reading.codecs import Finders, Resolver, load_gamma
+from jcora.reading.idle import idle_keys
 from jcora.reading.plausible import check_gamma, check_scenario
 from jcora.reading.positions import check_positions
 from jcora.reading.sites import read_sites
@@ -82,16 +84,21 @@ def build_scenario(
             codecs=finders(table.parent),
             sites=ids | {fold(name): name for name in names},
             has_default_cycles=rest.user_defaults.cycles is not None,
+            folder=table.parent,
         )
         data["users"] = read_users(table, context)
     elif isinstance(users, list):
         data["users"] = [
-            _with_site_name(_with_codecs(user, source, f"users[{number}].", find), ids)
+            _with_site_name(
+                _with_codecs(_with_link(user, base), source, f"users[{number}].", find), ids
+            )
             for number, user in enumerate(users, 1)
         ]
     scenario = validate(data, Scenario, source=source)
     check_scenario(scenario, source)
     check_positions(scenario, source)
+    for key, reason in idle_keys(scenario).items():
+        warn(f"{source}: {key} has no effect {reason}.")
     return scenario
 
 
@@ -99,6 +106,11 @@ def _without_users(data: dict[str, Any], source: str) -> Scenario:
     """The rest of the scenario, checked. A user on a fixed link suits any sites."""
     stand_in = {"uplink_bps": 1, "radio_power_w": 0, "cycles": 1}
     return validate(data | {"users": [stand_in]}, Scenario, source=source)
+
+
+def _with_link(user: Any, base: Path) -> Any:
+    has_link = isinstance(user, dict) and user.get("link") is not None
+    return user | {"link": find_link(user["link"], base)} if has_link else user
 
 
 def _with_site_name(user: Any, ids: dict[str, str]) -> Any:

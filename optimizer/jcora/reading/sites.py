@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dcfiles.atomic import StrPath
 from dcfiles.errors import InputError, warn
-from dcfiles.names import fold, tidy
+from dcfiles.names import fold, listed, tidy
 from dcfiles.tables import Column, Row, Table, read_table
 from jcora.reading.rows import (
     POSITION_COLUMNS,
@@ -50,14 +50,21 @@ def read_sites(path: StrPath) -> SitesTable:
         raise InputError(f"{table.source} has no site under its header. Add at least one.")
     naming = _naming_column(table)
     present = [column for column in _KEYS if column.name in table and column.name != "name"]
+    if placed and (
+        unplaced := [
+            row for row in table.rows if not any(row.text(c.name) for c in POSITION_COLUMNS)
+        ]
+    ):
+        more = f", as in row {listed((row.line for row in unplaced[1:]), 10)}" * (len(unplaced) > 1)
+        raise unplaced[0].error(
+            None, f"the position is missing{more}. Fill it in, or remove the row."
+        )
     sites, ids = [], {}
     for row in table.rows:
         values = values_of(row, present)
         if name := tidy(row.text(naming) or row.text("id") or ""):
             values["name"] = name
-        sites.append(site := record_of(row, Site, values, None))
-        if placed and site.coordinates is None:
-            raise row.error(None, "the position is missing. Fill it in, or remove the row.")
+        sites.append(record_of(row, Site, values, None))
         if name and (identifier := row.text("id")):
             ids[fold(identifier)] = name
     return SitesTable(sites=tuple(sites), ids={} if _repeat(table, "id") else ids)

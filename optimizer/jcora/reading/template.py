@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterable
 
 from dcfiles.records import Record
+from jcora.channels import Channel
 from jcora.scenario import DEFAULT_CODECS, RandomUsers, Scenario, System, User, UserDefaults
 
 _EXAMPLES: dict[str, object] = {
     "min_quality": 0.9,
     "max_service_cost": 1.0,
+    "max_energy_j": 0.5,
+    "extra_cost": {"cloud": 0.1},
     "name": "camera",
     "distance_m": 420.0,
     "cycles": 2.1e9,
@@ -17,6 +20,8 @@ _EXAMPLES: dict[str, object] = {
 
 
 def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key} = {_toml(one)}' for key, one in value.items())}}}"
     if isinstance(value, tuple):
         return f"[{', '.join(map(_toml, value))}]"
     if isinstance(value, float) and value and not 1e-3 <= value < 1e4:
@@ -65,6 +70,11 @@ format = "{Scenario().format}"
 [system]
 {_entries(System, System.model_fields)}
 
+# The radio channels. fading is "none", "rayleigh", or "rician" with a k_factor.
+[channel]
+fading = "none"
+{_entries(Channel, ("shadowing_db", "correlation"))}
+
 # Any user may override any of these, and the two codecs. Listed users may also
 # take their cycles from here.
 [user_defaults]
@@ -79,6 +89,8 @@ format = "{Scenario().format}"
 #
 # A user may also give:
 #   uplink_bps = 1e6 and radio_power_w = 0.2, a fixed link, in place of distance_m
+#   link = "lte-m", a fixed link with its headers, latency and wake-up energy
+#   channel_gain = 0.4, a factor on the received power
 #   mode = "fog" or site = "north", a decision that the solver must keep
 #   x_m = 120 and y_m = -40, or latitude and longitude, in place of distance_m
 #

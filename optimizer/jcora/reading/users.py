@@ -1,13 +1,15 @@
 """A table with one user to a row, and the keys of a scenario's users as its columns."""
 
 from collections import Counter
+from pathlib import Path
 from typing import NamedTuple, get_args
 
 from dcfiles.atomic import StrPath
 from dcfiles.errors import InputError, unknown, warn
 from dcfiles.names import fold, listed
 from dcfiles.tables import Column, Row, Table, read_table
-from jcora.quantities import Mode
+from jcora.links import find_link, link_names
+from jcora.quantities import FixedMode
 from jcora.reading.codecs import Finders
 from jcora.reading.rows import (
     POSITION_COLUMNS,
@@ -33,14 +35,19 @@ _SPECIAL = (
     Column("circuit_power_w_per_hz", unit="W/Hz"),
     Column("uplink_bps", ("uplink rate",), unit="bit/s"),
     Column("radio_power_w", unit="W"),
+    Column("max_energy_j", unit="J"),
+    Column("link", kind="text"),
     Column("mode", kind="text"),
     Column("site", ("site name", "site id"), kind="text"),
     *(Column(key, kind="text") for key in DEFAULT_CODECS),
 )
 _NAMED = {column.name for column in _SPECIAL}
-COLUMNS = (*_SPECIAL, *(Column(key) for key in User.model_fields if key not in _NAMED))
+COLUMNS = (
+    *_SPECIAL,
+    *(Column(key) for key in User.model_fields if key not in {*_NAMED, "extra_cost", "faded"}),
+)
 
-_LINKS = ("distance_m", "path_loss_db", "uplink_bps")
+_LINKS = ("distance_m", "path_loss_db", "uplink_bps", "link")
 _WORDS = {
     "distance_m": ("dist", "range"),
     "cycles": ("cycles", "workload", "work", "load", "computation", "instructions", "flops"),
@@ -63,6 +70,7 @@ class Context(NamedTuple):
     sites: dict[str, str]
     """Each site's name, under every folded name that refers to it."""
     has_default_cycles: bool
+    folder: Path = Path()
 
 
 def read_users(path: StrPath, context: Context) -> tuple[User, ...]:
@@ -111,11 +119,20 @@ def _remarks(table: Table, context: Context) -> dict[str, str]:
     if not context.sites and texts("site"):
         found["site"] = "The scenario has no sites."
     if not context.sites and all(any(map(row.text, _LINKS[:2])) for row in table.rows):
-        for key in (*(column.name for column in POSITION_COLUMNS), "uplink_bps", "radio_power_w"):
+        for key in (
+            *(column.name for column in POSITION_COLUMNS),
+            "uplink_bps",
+            "radio_power_w",
+            "link",
+        ):
             if texts(key):
                 found[key] = "Every user has a distance or a path loss."
-    if (modes := texts("mode")) and not {fold(mode) for mode in modes} & set(get_args(Mode)):
-        found["mode"] = f"A mode is one of {', '.join(get_args(Mode))}."
+    if (links := texts("link")) and not any(
+        one in link_names() or one.endswith(".toml") for one in links
+    ):
+        found["link"] = "A link is a preset or a TOML file, and a plain rate goes in uplink_bps."
+    if (modes := texts("mode")) and not {fold(mode) for mode in modes} & set(get_args(FixedMode)):
+        found["mode"] = f"A mode is one of {', '.join(get_args(FixedMode))}."
     if (priorities := texts("priority")) and all(text.isalpha() for text in priorities):
         found["priority"] = "A priority is a number, the user's weight in the total cost."
     return found
@@ -131,6 +148,11 @@ def _user(row: Row, columns: list[Column], context: Context, link: str | None) -
         if fold(site) not in context.sites:
             raise row.error("site", str(unknown("site", site, context.sites.values())))
         values["site"] = context.sites[fold(site)]
+    if "link" in values:
+        try:
+            values["link"] = find_link(values["link"], context.folder)
+        except InputError as error:
+            raise row.error("link", str(error)) from None
     for key in DEFAULT_CODECS:
         if key in values:
             try:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from dcfiles.errors import InputError
 from jcora.scenario import Scenario
 from jcora.solvers.description import Solver
-from jcora.solvers.registry import names_that
+from jcora.solvers.registry import DEVICE_TERMS, SERVER_TERMS, names_that
 
 
 class _Requirement(NamedTuple):
@@ -43,6 +43,17 @@ _REQUIREMENTS = {
 }
 
 
+def _honours(term: str, objective: str) -> _Requirement:
+    def met_by(solver: Solver) -> bool:
+        return term in solver.terms or (objective == "sum" and term in solver.terms_in_the_sum)
+
+    return _Requirement(
+        met_by,
+        f"cannot honour {term}"
+        + " in the largest cost" * (objective == "max" and term in SERVER_TERMS),
+    )
+
+
 def requirements_of(scenario: Scenario, measured_levels: bool) -> frozenset[str]:
     """What a solver must be able to do for ``scenario``."""
     asked: set[str] = {scenario.objective, *scenario.features()}
@@ -61,6 +72,10 @@ def default_solver(requirements: frozenset[str], names_fog_codec: bool) -> str:
 def refuse_unless_able(solver: Solver, requirements: frozenset[str]) -> None:
     """Name the first thing that ``solver`` cannot do, and the solvers that can do them all."""
     asked = [one for name, one in _REQUIREMENTS.items() if name in requirements]
+    objective = "sum" if "sum" in requirements else "max"
+    asked += [
+        _honours(term, objective) for term in (*DEVICE_TERMS, *SERVER_TERMS) if term in requirements
+    ]
     for requirement in asked:
         if not requirement.met_by(solver):
             able = names_that(lambda other: all(one.met_by(other) for one in asked))

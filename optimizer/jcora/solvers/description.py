@@ -64,6 +64,10 @@ class Solver:
     fixed_decisions: bool = False
     """Whether it keeps a user's ``mode``."""
     fixed_links: bool = True
+    terms: tuple[str, ...] = ()
+    """The keys of the further terms that it honours."""
+    terms_in_the_sum: tuple[str, ...] = ()
+    """Those that it honours only for the total cost."""
     knobs: tuple[Knob, ...] = ()
     least_tolerance: float = 0.0
     """The smallest gap that it can prove."""

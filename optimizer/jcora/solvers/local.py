@@ -2,42 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from jcora.solvers.description import Method, Solver
-
-if TYPE_CHECKING:
-    from jcora.engine.controls import Controls
-    from jcora.scenario import Scenario
-
-
-def _load() -> Method:
-    from jcora.engine.answers import Answer, user_plans
-    from jcora.engine.diagnosis import name_users
-    from jcora.engine.problem import build_problem
-    from jcora.engine.user.problems import EVERYONE_LOCAL, UserProblems
-
-    def solve(scenarios: Sequence["Scenario"], controls: "Controls") -> list[Answer]:
-        problems = UserProblems(build_problem(scenarios))
-        cells, costs = problems.problem.cells, problems.local.cost.tolist()
-        late = [[i for i, cost in enumerate(costs[c.span]) if cost == math.inf] for c in cells]
-        plans = user_plans(problems, [None if users else EVERYONE_LOCAL for users in late])
-        answers = []
-        for cell, plan, users in zip(cells, plans, late, strict=True):
-            reason = f"The deadline of {name_users(cell.users, users)} cannot be met locally."
-            answers.append(Answer(users=cell.users, plans=plan, reasons=(reason,) if users else ()))
-        return answers
-
-    return solve
+from jcora.engine.answers import Answer, user_plans
+from jcora.engine.controls import Controls
+from jcora.engine.diagnosis import name_users
+from jcora.engine.problem import build_problem
+from jcora.engine.user.problems import EVERYONE_LOCAL, UserProblems
+from jcora.scenario import Scenario
 
 
-SOLVER = Solver(
-    name="local",
-    summary="Every user runs its whole task itself.",
-    load=_load,
-    users_per_second=10_000,
-    baseline=True,
-    compresses=False,
-    objectives=("max", "sum"),
-    several_sites=True,
-)
+def solve(scenarios: Sequence[Scenario], controls: Controls) -> list[Answer]:
+    problems = UserProblems(build_problem(scenarios))
+    cells, costs = problems.problem.cells, problems.local.cost.tolist()
+    late = [[i for i, cost in enumerate(costs[c.span]) if cost == math.inf] for c in cells]
+    plans = user_plans(problems, [None if users else EVERYONE_LOCAL for users in late])
+    answers = []
+    for cell, plan, users in zip(cells, plans, late, strict=True):
+        reason = f"The deadline of {name_users(cell.users, users)} cannot be met locally."
+        answers.append(Answer(users=cell.users, plans=plan, reasons=(reason,) if users else ()))
+    return answers

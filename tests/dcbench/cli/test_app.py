@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from itertools import chain
+from pathlib import Path
 
 import pytest
 
@@ -46,3 +47,17 @@ def test_a_folder_that_cannot_be_made_exits_1_with_the_remedy(cli, tmp_path):
     outcome = cli("optimize", "--dir", "file/results")
     assert outcome.status == 1
     assert "choose another folder" in outcome.err
+
+
+def test_ctrl_c_during_the_imports_ends_quietly():
+    Path("typer.py").write_text("raise KeyboardInterrupt")
+    done = subprocess.run([sys.executable, "-m", "dcbench"], capture_output=True)
+    assert (done.returncode, done.stderr) == (130, b"")
+
+
+def test_a_plan_is_saved_though_nobody_reads_the_output():
+    command = [sys.executable, "-m", "dcbench", "optimize", "--no-explain"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        child.stdout.close()
+        assert b"Traceback" not in child.stderr.read()
+    assert child.returncode == 0 and Path("dcbench-results/plan.json").is_file()

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
+from dcfiles.errors import Notice
 from jcora.gamma import bundled_gamma, bundled_names
 from jcora.reading.scenarios import load_scenario
 from jcora.scenario import RandomUsers, Scenario, System, UserDefaults
@@ -36,7 +37,8 @@ def test_the_commented_examples_work(cli):
     cli("init")
     text = re.sub(r"(?ms)^\[random_users\].*?\n\n", "", Path("scenario.toml").read_text())
     Path("listed.toml").write_text(re.sub(r"(?m)^# (?!users =)(\w+ = |\[\[)", r"\1", text))
-    (user,) = load_scenario("listed.toml").cell()
+    with pytest.warns(Notice, match="max_service_cost has no effect without price_per_hz"):
+        (user,) = load_scenario("listed.toml").cell()
     assert (user.name, user.min_quality) == ("camera", 0.9)
 
 

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 import jcora
 
@@ -48,13 +49,35 @@ def logs():
     return make_messages("my logs")
 
 
-def test_run_on_own_files_ends_with_both_plans(cli, logs):
-    cell = EXAMPLES / "own-files/cell.toml"
-    outcome = cli("run", logs, "--algo", "gzip,lz4", "--scenario", cell, "--budget", "1")
-    assert outcome.status == 0
-    assert outcome.out.index("Continuous:") < outcome.out.index("Deployable:")
-    assert "boiler" in outcome.out.partition("Deployable:")[2]
-    assert "1 Mbit/s" in outcome.out.partition("Quickest for")[2]
+def test_run_answers_on_one_screen_with_the_figures_that_it_saved(cli, logs, monkeypatch):
+    monkeypatch.setattr("dcbench.cli.output.PROSE_WIDTH", 100)
+    monkeypatch.setenv("COLUMNS", "100")
+    arguments = (logs, "--algo", "gzip,lz4", "--scenario", EXAMPLES / "own-files/cell.toml")
+    outcome = cli("run", *arguments, "--budget", "1")
+    lines = (outcome.err + outcome.out).splitlines()
+    assert outcome.status == 0 and len(lines) <= 30 and max(map(len, lines)) <= 100
+    assert "compression time" in outcome.out.splitlines()[0].lower()
+    for algo in ("gzip", "lz4"):
+        gamma = jcora.load_gamma(FOLDER / f"gamma-{algo}.json")
+        row = next(line for line in lines if line.startswith(f"{algo} "))
+        printed = map(float, row.partition(gamma.input)[2].replace("–", "0").split()[:4])
+        saved = [*dict(gamma.compress).values(), gamma.cycles_per_bit]
+        assert list(printed) == pytest.approx(saved, rel=5e-3)
+    assert f"{jcora.load_plan(FOLDER / 'plan-levels.json').wedc:.4f}" in outcome.out
+    assert "boiler" not in outcome.out and "boiler" in cli("run", *arguments, "--verbose").out
+
+
+def test_run_keeps_photographs_to_the_quality_that_choose_does(cli):
+    Image.effect_mandelbrot((96, 96), (-2, -1, 1, 1), 50).save("a.png")
+    outcome = cli("run", "a.png", "--algo", "jpeg", "--budget", "0.5")
+    users = jcora.load_plan(FOLDER / "plan-levels.json").users
+    assert min(user.quality for user in users if user.quality) >= 0.95
+    assert "no min_quality, an SSIM of 0.95" in outcome.out
+    jcora.save(jcora.Scenario(user_defaults={"min_quality": 0.5}), "cell.json")
+    outcome = cli("run", "a.png", "--algo", "jpeg", "--budget", "0.5", "--scenario", "cell.json")
+    users = jcora.load_plan(FOLDER / "plan-levels.json").users
+    assert min(user.quality for user in users if user.quality) < 0.95
+    assert "min_quality" not in outcome.out
 
 
 def test_run_with_an_impossible_scenario_still_reports(cli, logs):

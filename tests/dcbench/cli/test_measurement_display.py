@@ -4,14 +4,14 @@ from dcbench import Machine, Point, Series
 from dcbench.cli.render.measurements import show_measurements
 
 
-def shown(capsys, times, each_level=True, **more):
+def shown(capsys, times, copies=1, **more):
     points = [
         Point(level=at, ratio=2 + at, output_bytes=99, compress_s=time, compress_ci95_s=time / 100)
         for at, time in enumerate(times, 1)
     ]
     given = {"input_bytes": 1000, "rounds": 9, "precision_percent": 1, "points": points}
     series = Series(algo="z", input="a", machine=Machine(name="box"), **given | more)
-    show_measurements([series], each_level=each_level)
+    show_measurements([series] * copies)
     return capsys.readouterr().out
 
 
@@ -19,14 +19,14 @@ def rows(text):
     return [line.split() for line in text.splitlines() if line.strip()[:1].isdigit()]
 
 
-def test_levels_within_the_noise_share_a_letter(capsys):
+def test_levels_within_the_noise_name_each_other(capsys):
     table = rows(shown(capsys, [0.001, 0.005, 0.00502, 0.009, 0.009]))
-    assert [row[4:] for row in table] == [[], ["a"], ["a"], ["b"], ["b"]]
+    assert [row[4:] for row in table] == [["–"], ["3"], ["2"], ["5"], ["4"]]
 
 
 def test_a_machine_that_was_never_calm_is_said_in_place_of_an_interval(capsys):
-    for each_level in (True, False):
-        text = shown(capsys, [0.001, 0.005], each_level, calm=False)
+    for copies in (1, 9):
+        text = shown(capsys, [0.001, 0.005], copies, calm=False)
         assert "±" not in text and "never calm" in text
 
 

@@ -26,12 +26,15 @@ def test_json_has_the_documented_keys_and_is_what_was_saved(cli):
     assert json.loads(PLAN.read_text()) == plan
 
 
-def test_the_table_fits_80_columns_and_shows_baselines_and_limits(cli):
-    out = cli("optimize", scenario_file("defaults"), "--fog-gamma", "paper-bz2").out
-    assert max(map(len, out.splitlines())) <= 80
-    for text in ("0.4254, proven optimal (exact", "recompress", "All local: 1.134", "10% more fog"):
+def test_the_answer_comes_first_and_fits_one_screen(cli):
+    arguments = ("optimize", scenario_file("defaults"), "--fog-gamma", "paper-bz2")
+    lines = cli(*arguments).out.splitlines()
+    assert len(lines) <= 30 and max(map(len, lines)) <= 100
+    assert "0.4254, which is proven optimal" in lines[0]
+    assert f"saves {1 - 0.4254 / 1.134:.1%} against running everything locally" in lines[1]
+    out = cli(*arguments, "--verbose").out
+    for text in ("recompress", "(Mbit/s)", "maximum", "solver exact"):
         assert text in out
-    assert "No compression:" in out
 
 
 def test_an_infeasible_scenario_exits_3_and_keeps_the_last_plan(cli):
@@ -121,7 +124,7 @@ def test_a_plan_names_its_codecs_and_outlives_its_files(cli):
     gamma = jcora.load_gamma("jpeg-kodak")
     jcora.save(gamma, "photo.json")
     Path("cell.toml").write_text("user_codec = 'photo.json'\n[user_defaults]\nmin_quality = 0.9")
-    out = cli("optimize", "cell.toml", "--no-explain").out
+    out = cli("optimize", "cell.toml", "--no-explain").out.replace("\n", " ")
     for text in (gamma.input, gamma.provenance["machine"]["name"], "libjpeg", "SSIM", "mean input"):
         assert text in out
     Path("photo.json").unlink()
@@ -152,7 +155,7 @@ def test_the_device_compresses_and_the_server_does_the_rest(cli):
     assert cli("fit", "timed.csv").status == 0
     machines = ("--device", "pi", "--server", "xeon", "--measured-levels", "--no-explain")
     outcome = cli("optimize", "--gamma", "zip", "--fog-gamma", "zip", *machines)
-    assert "machine pi; decompression on xeon" in outcome.out
+    assert "from pi, with decompression timed on xeon" in outcome.out
     scenario = jcora.load_plan("dcbench-results/plan-levels.json").scenario
     (device,), (fog,) = scenario.user_codec, scenario.fog_codec
     # 8 ms at 1 GHz for 8 Mbit is one cycle a bit.
@@ -166,13 +169,13 @@ def test_the_device_compresses_and_the_server_does_the_rest(cli):
 
 def test_the_objective_flag_wins_and_both_totals_are_shown(cli):
     Path("cell.toml").write_text("objective = 'sum'")
-    out = cli("optimize", "cell.toml").out
+    out = cli("optimize", "cell.toml", "--verbose").out
     cheap = jcora.load_plan(PLAN)
-    assert f"total cost (WEDC) is {cheap.total_wedc:.4g}" in out
-    assert f"largest is {cheap.wedc:.4g}, for user" in out
+    assert f"total cost to {cheap.total_wedc:.4f}" in out
+    assert f"largest cost is {cheap.wedc:.4g}, for user" in out
     fair = cli("optimize", "cell.toml", "--objective", "max", "--json").json
     assert (fair["objective"], fair["objective_value"]) == ("max", fair["wedc"])
-    assert f"Minimising the largest cost: largest {fair['wedc']:.4g}" in out
+    assert f"Minimising the largest cost makes the largest {fair['wedc']:.4g}" in out
 
 
 def test_many_users_and_sites_fit_one_screen(cli):
@@ -180,6 +183,6 @@ def test_many_users_and_sites_fit_one_screen(cli):
     users = [{"x_m": 3000 * (at // 3), "y_m": 100 + at, "cycles": 2e9} for at in range(45)]
     Path("city.json").write_text(json.dumps({"sites": sites, "users": users}))
     out = cli("optimize", "city.json").out
-    assert out.count("\n") < 36
-    assert "15 of 15 sites are in use, with 3 to 3 users" in out
-    assert "Nearest site:" in out
+    assert out.count("\n") <= 30
+    assert "They go to 15 sites" in out and "busiest of 15" in out
+    assert "nearest site" in out.replace("\n", " ")

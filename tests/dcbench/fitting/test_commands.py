@@ -228,8 +228,15 @@ def test_a_chance_exponent_is_not_printed(cli):
     rows = "".join(f"{3 + n / 10},{1 + n % 3 / 100},0.05\n" for n in range(9))
     Path("t.csv").write_text("ratio,compress_s,compress_ci95_s\n" + rows)
     out = cli("fit", "t.csv").out
-    assert "No exponent is given" in out
-    assert "γ2" not in out
+    assert ["0", "–", "0.9902", "no", "trend"] in [line.split()[-5:] for line in out.splitlines()]
+
+
+def test_export_passes_over_a_larger_input_that_does_not_compress(cli):
+    packed = fitted([1 + n / 1000 for n in range(8)], TIMES, input="a.png", input_bytes=900_000)
+    pixels = fitted(algo="jpeg", input="a.png", input_bytes=2_000_000)
+    save_fits([packed, pixels, fitted(input="a.txt")], FOLDER)
+    assert cli("export", "--algo", "gzip", "--json").json["input"] == "a.txt"
+    assert cli("export", "--algo", "gzip", "--input", "a.png", "--json").json["input"] == "a.png"
 
 
 def test_a_stored_pool_with_relative_loss_opens():

@@ -35,7 +35,7 @@ def test_bz2_on_a_small_file_gets_its_own_remedy_once():
     assert len(found.warnings) == 2
     assert found.warnings[0] == "Noisy."
     assert "2 distinct ratios" in found.warnings[1]
-    assert "`tile`" in found.warnings[1]
+    assert "900 kB" in found.warnings[1]
 
 
 def test_gamma3_at_zero_is_named():

@@ -12,9 +12,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from dcbench.codecs import register_codec
 from dcbench.measuring import measure
 from dcbench.results.measurements import load_measurements
-from dcbench.timing.codecs import register_codec
 from dcfiles.errors import Notice
 
 FOLDER = Path("dcbench-results")
@@ -78,7 +78,7 @@ class Counted:
 def codec(monkeypatch):
     """A codec that has been interrupted after 75 calls, in a run of 30 rounds on three files."""
     counted = Counted()
-    monkeypatch.setattr("dcbench.timing.codecs.registry._registered", {})
+    monkeypatch.setattr("dcbench.codecs.registry._registered", {})
     register_codec(counted)
     counted.stop_after = 75
     with pytest.raises(KeyboardInterrupt):

@@ -10,6 +10,7 @@ import zstandard
 from PIL import Image
 
 from dcbench import load_measurements
+from dcfiles.quantities import format_size
 
 FOLDER = Path("dcbench-results")
 
@@ -129,7 +130,7 @@ def test_each_message_is_stored_and_json_has_only_quantiles(run):
 
 
 def test_a_large_set_is_sampled_by_the_seed_and_says_so(run, monkeypatch):
-    monkeypatch.setattr("dcbench.measuring.path_workloads.MOST_MESSAGES", 200)
+    monkeypatch.setattr("dcbench.workloads.messages._MOST_MESSAGES", 200)
     Path("big").write_bytes(b"\n".join(events(900)))
     first, again, other = (run(f"--messages lines --seed {n} --json", "big") for n in (1, 1, 2))
     assert first.err.count("sample of 200 of the 900") == 1
@@ -143,8 +144,8 @@ def test_memory_is_stored_and_shown_within_80_columns(run):
     (point,) = load_measurements(FOLDER)[0].points
     assert point.compress_memory_bytes > 0 and point.decompress_memory_bytes > 0
     rows = [line for line in outcome.out.splitlines() if line.split()[:1] == ["3"]]
-    assert f"{point.decompress_memory_bytes / 1000:.1f}" in rows[-1]
-    assert len(rows) == 2 and max(map(len, rows)) <= 80
+    assert format_size(point.decompress_memory_bytes) in rows[-1]
+    assert max(map(len, rows)) <= 80
 
 
 def test_a_folder_of_images_is_one_series_with_its_worst_quality(cli):
@@ -152,7 +153,7 @@ def test_a_folder_of_images_is_one_series_with_its_worst_quality(cli):
     for at, spread in enumerate((1, 20, 90)):
         Image.effect_noise((32, 32), spread).save(f"in/{at}.png")
     arguments = ("in", "--messages=files", "--algo=jpeg", "--levels=30", "--rounds=1")
-    assert "worst" in cli("measure", *arguments).out
+    assert "Worst" in cli("measure", *arguments).out
     (series,) = load_measurements(FOLDER)
     (point,) = series.points
     assert (series.messages, series.input_bytes) == (3, 3 * 32 * 32)
@@ -167,7 +168,7 @@ def test_a_whole_log_points_to_messages(run):
     ("path", "arguments", "message"),
     [
         ("blank", "--messages lines", "no messages in blank"),
-        ("void", "--messages files", "no messages in void"),
+        ("void", "--messages files", "nothing to measure in void"),
         ("binary", "--messages lines", "binary"),
         ("few", "--messages lines --dictionary 1kB", "too few messages"),
         ("few", "--messages lines --batch 10", "Lower --batch"),

@@ -69,14 +69,16 @@ def test_the_command_writes_one_small_file_of_the_installed_code(cli):
 
 
 def test_what_is_packed_is_old_python_and_imports_only_the_standard_library():
-    may_use_libraries = ("dcbench/timing/codecs/", "dcbench/workloads/images/")
+    may_use_libraries = ("dcbench/codecs/", "dcbench/workloads/images/", "dcbench/workloads/arrays")
+    may_use_libraries += ("dcbench/workloads/unpacking",)
     for name, source in packed_files(ENTRY).items():
         nodes = list(ast.walk(ast.parse(source, name, feature_version=OLDEST_PYTHON)))
         modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
         modules += [a.name for node in nodes if isinstance(node, ast.Import) for a in node.names]
         foreign = {module.split(".")[0] for module in modules} - sys.stdlib_module_names
         assert foreign <= {"dcbench", "dcfiles"} or name.startswith(may_use_libraries), name
-        too_new = {node.arg for node in nodes if isinstance(node, ast.keyword)}
+        calls = [n for n in nodes if isinstance(n, ast.Call) and "csv." not in ast.unparse(n.func)]
+        too_new = {keyword.arg for call in calls for keyword in call.keywords}
         assert not too_new & {"kw_only", "slots", "strict"}, name
         kinds = (getattr(node, key, None) for node in nodes for key in ("annotation", "returns"))
         if any(isinstance(n, ast.BinOp) for kind in kinds if kind for n in ast.walk(kind)):

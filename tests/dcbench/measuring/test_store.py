@@ -45,6 +45,7 @@ def names():
 def test_every_field_survives_and_only_the_details_need_the_series_file():
     per_input = PerInput(input_bytes=(9, 8), output_bytes=(5, 4), compress_s=(1e-6, 2e-6))
     numbers = {name: 2 for name in Point.model_fields if name not in ("level", "per_input")}
+    numbers["rough"] = None
     point = Point(level=3, per_input=per_input, **numbers | {"output_bytes": 500})
     whole = series(
         points=[point],
@@ -64,7 +65,7 @@ def test_every_field_survives_and_only_the_details_need_the_series_file():
     assert add(whole) == load_measurements(".") == [whole]
     assert "per_input" not in TABLE.read_text()
     shutil.rmtree("runs")
-    bare = {"points": (point.model_copy(update={"per_input": None}),)}
+    bare = {"points": (point.model_copy(update={"per_input": None, "output_ci95_bytes": None}),)}
     bare |= {"seed": None, "call_overhead_s": None}
     assert load_measurements(".") == [whole.model_copy(update=bare)]
 

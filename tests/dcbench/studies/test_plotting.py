@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from dcbench import Study, sweep
-from dcbench.reports.style import render
 from dcbench.studies.plotting import sweep_figure
+from dcfiles.figures import render
 from jcora import Notice, RandomUsers, Scenario
 
 

@@ -81,7 +81,8 @@ def test_measured_levels_give_the_deployable_plans_cost(cli):
 def test_the_table_fits_the_terminal_and_owns_up_to_missing_plans(cli):
     done = cli("sweep", "--vary", "deadline_s=0.01,0.95", "--vary", "users=3", "--realizations", 20)
     assert done.status == 0 and "leaves out the cells with no plan" in done.out
-    assert max(len(line) for line in done.out.splitlines()[:-1]) <= 80
+    table = done.out.partition("The largest WEDC")[0].splitlines()
+    assert len(table) <= 7 and table[-1].count("±") == table[-1].count("*") + 2
 
 
 @pytest.mark.parametrize(

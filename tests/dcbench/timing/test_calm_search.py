@@ -9,7 +9,6 @@ from dcbench.measuring import measure
 from dcbench.timing import calm_search
 from dcbench.timing.cpu import affinity, core
 from dcbench.timing.cpu.sysfs import Sysfs
-from dcbench.timing.floor import Floor, Sample
 from dcfiles.errors import Notice
 
 SPARE = 99
@@ -27,7 +26,9 @@ def busy_home(clock, monkeypatch):
     return visited
 
 
-def test_the_floor_is_from_the_calm_core_and_the_typical_time_from_the_runs_own(clock, busy_home):
+def test_the_best_case_is_from_the_calm_core_and_the_typical_time_from_the_runs_own(
+    clock, busy_home
+):
     (series,) = measure(clock.codec(), "in", rounds=12)
     for point in series.points:
         assert point.compress_s == pytest.approx(point.level * 1e-3)
@@ -61,13 +62,3 @@ def test_waiting_for_a_calm_that_never_comes_keeps_the_budget(clock, monkeypatch
     with pytest.warns(Notice, match="never calm"):
         (series,) = measure(clock.codec(), "in", budget_s=2)
     assert clock.wall < 2.1 and series.rounds > 20
-
-
-def test_one_calm_look_among_many_busy_ones_leaves_the_interval_wide():
-    def interval(calm_rounds):
-        floor = Floor()
-        for at in range(30):
-            floor.add([Sample(seconds=1.2, cycles=1.2, load=100 if at < calm_rounds else 150)])
-        return floor.ci95(calm_load=103)
-
-    assert interval(0) > interval(1) > 0.2 > interval(2) > interval(4) == 0

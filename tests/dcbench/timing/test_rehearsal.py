@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from dcbench.codecs import Codec
 from dcbench.measuring import measure
-from dcbench.timing.codecs import Codec
 from dcfiles.errors import Error, Notice
 from support.fake_clock import DATA
 
@@ -46,7 +46,8 @@ def test_a_set_of_messages_is_rehearsed_too(clock):
 
 def test_a_long_call_is_not_rehearsed(clock):
     measure(clock.codec(lambda _: 0.1), "in", levels=[1], rounds=10)
-    assert clock.wall < 0.1 * 11 + 10 * (0.1 + 0.01)  # one more call a round makes the decoy
+    # One more call a round makes the decoy, and two find out whether the codec takes it.
+    assert clock.wall < 0.1 * 13 + 10 * (0.1 + 0.01)
     assert len(clock.calls) == 11
 
 

@@ -7,15 +7,16 @@ import json
 import random
 import time
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import pytest
 
+from dcbench.codecs import Codec
+from dcbench.codecs.features import Features, Stream
+from dcbench.codecs.protocol import define_codec
 from dcbench.measuring import measure
 from dcbench.timing import input_cache, timer
-from dcbench.timing.codecs import Codec
-from dcbench.timing.codecs.features import Features, Stream
-from dcbench.timing.codecs.protocol import define_codec
 from dcfiles.errors import Error, Notice
 from support.fake_clock import DATA, SMALL
 
@@ -109,7 +110,7 @@ def test_a_machine_that_slows_down_does_not_pose_as_a_curve(clock):
 def test_pieces_find_the_calm_time_though_no_whole_call_is_calm(clock):
     spells(clock, 0.003, 0.5)
     (series,) = measure(streaming(clock), "long", rounds=20)
-    assert (series.method, series.calm) == ("floor of pieces", True)
+    assert (series.method, series.calm) == ("fastest quarter of pieces", True)
     assert times(series) == pytest.approx([0.02, 0.04], rel=0.01)
     assert all(point.compress_typical_s > 1.1 * point.compress_s for point in series.points)
 
@@ -117,7 +118,7 @@ def test_pieces_find_the_calm_time_though_no_whole_call_is_calm(clock):
 @pytest.mark.parametrize("unlike", [{"stream_cost": 0.9}, {"stream_output": SMALL + b"!"}])
 def test_a_stream_that_is_unlike_the_call_is_given_up(clock, unlike):
     (series,) = measure(streaming(clock, **unlike), "long", rounds=25)
-    assert series.method == "floor of whole calls"
+    assert series.method == "fastest quarter of whole calls"
     assert times(series) == pytest.approx([0.02, 0.04], rel=1e-3)
 
 
@@ -136,9 +137,9 @@ def test_a_machine_that_is_never_calm_says_so_and_its_intervals_reach_the_truth(
     assert all(p.compress_s - p.compress_ci95_s < p.level * 1e-3 for p in series.points)
 
 
-def test_a_level_whose_floor_is_settled_leaves_its_time_to_the_others(clock):
+def test_a_level_whose_time_is_settled_leaves_its_time_to_the_others(clock):
     wild = noisy(2)
-    with pytest.warns(Notice, match="short of"):
+    with pytest.warns(Notice, match="could change a plan"):
         measure(clock.codec(lambda n: wild(n) if n == 2 else 1e-3), "in", budget_s=1)
     calls = [level for level, _ in clock.calls]
     assert calls.count(2) > 3 * max(calls.count(level) for level in (1, 3, 4))
@@ -201,7 +202,7 @@ def test_the_papers_1000_rounds_are_all_run_and_the_times_follow_from_the_sample
     assert {series.rounds, *(len(level["compress_s"]) for level in levels)} == {1000}
     for point, level in zip(series.points, levels, strict=True):
         samples = sorted(level["compress_s"])
-        assert point.compress_s == pytest.approx(sum(samples[:4]) / 4, rel=1e-4)
+        assert point.compress_s == pytest.approx(sum(samples[:250]) / 250, rel=1e-4)
         as_they_came = sorted(level["compress_s"][::2])
         assert point.compress_typical_s == pytest.approx(as_they_came[250], rel=1e-3)
 
@@ -252,3 +253,37 @@ def test_memory_does_not_grow_with_files_levels_or_rounds(monkeypatch):
         assert tracemalloc.get_traced_memory()[1] < 4.5 * size
     finally:
         tracemalloc.stop()
+
+
+def test_a_run_that_cannot_keep_its_budget_says_so_after_the_first_series(clock):
+    for index in range(10):
+        Path("many", str(index)).parent.mkdir(exist_ok=True)
+        Path("many", str(index)).write_bytes(DATA + bytes([index]))
+    last = []
+    codec = clock.codec(lambda _: 0.5)
+    remembering = Codec(
+        name="slow",
+        levels=[1, 2, 3, 4],
+        compress=lambda data, level: last.append(data) or codec.compress(data, level),
+        decompress=lambda _: last[-1],
+    )
+    warned_at = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        warnings.showwarning = lambda message, *_: warned_at.append((clock.wall, str(message)))
+        measure(remembering, "many", budget_s=5)
+    assert warned_at[0][0] < 2.1 and "about 20 s, not 5 s" in warned_at[0][1]
+
+
+def test_an_input_with_too_few_ratios_leaves_its_time_to_one_that_has_a_curve(clock):
+    Path("curved").write_bytes(DATA + b"!")
+    cost, last = noisy(0.5), []
+
+    def compress(data, level):
+        clock.spend(cost(level))
+        last.append(data)
+        return SMALL + bytes(level if data.endswith(b"!") else 0)
+
+    codec = Codec(name="two", levels=[1, 2, 3, 4], compress=compress, decompress=lambda _: last[-1])
+    flat, curved = measure(codec, ["in", "curved"], budget_s=3)
+    assert flat.rounds == 5 and curved.rounds > 30

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from PIL import ExifTags, Image
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
-from dcbench.timing.codecs import get_codec
+from dcbench.codecs import get_codec
 from dcbench.workloads.images import quality
 from dcbench.workloads.images.loading import read_image
 from dcfiles.errors import InputError

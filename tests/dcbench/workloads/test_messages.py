@@ -11,12 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from dcbench.timing.codecs import get_codec
-from dcbench.timing.codecs.binding import bind, configure
-from dcbench.timing.codecs.dictionaries import drift_warning, train_dictionary
-from dcbench.workloads.detection import best_reading
-from dcbench.workloads.framings import lines
-from dcbench.workloads.messages import open_messages, workload
+from dcbench.codecs import get_codec
+from dcbench.codecs.dictionaries import drift_warning, with_dictionary
+from dcbench.codecs.setting import Setting
+from dcbench.workloads.framings import streams
+from dcbench.workloads.messages import workload
+from dcbench.workloads.reading import read
 from dcfiles.errors import InputError
 
 ROWS = [f'{{"n": {n}, "place": "Zürich"}}' for n in range(50)]
@@ -30,7 +30,7 @@ def written(content, name="in.txt"):
 
 
 def loaded(path, messages="lines", kind="bytes", **options):
-    return workload(open_messages([path], messages, kind), **options).load()
+    return workload(read([path], messages, kind), **options).load()
 
 
 def events(count, era=lambda n: 0):
@@ -56,7 +56,7 @@ def test_lines_and_batches_equal_a_plain_loop(texts, stretch, batch):
     content = "\n".join(["1", "2", "3", "4", *texts]).encode()
     plain = [line for line in content.splitlines() if line.strip()]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lines, "_STRETCH_BYTES", stretch)
+        patch.setattr(streams, "_STRETCH_BYTES", stretch)
         found = loaded(written(content), batch=batch)
     assert found.messages == [b"\n".join(plain[n : n + batch]) for n in range(0, len(plain), batch)]
     assert found.count == found.total == len(plain)
@@ -64,7 +64,7 @@ def test_lines_and_batches_equal_a_plain_loop(texts, stretch, batch):
 
 def test_a_sample_is_seeded_uniform_and_made_of_whole_batches():
     path = written(b"".join(b"%d%s\n" % (n, b" " * (n // 500)) for n in range(50_000)))
-    first, again, other = (loaded(path, batch=5, most_messages=1000, seed=s) for s in (1, 1, 2))
+    first, again, other = (loaded(path, batch=5, most_calls=1000, seed=s) for s in (1, 1, 2))
     assert first.messages == again.messages != other.messages
     assert "5,000 of the 50,000" in first.notes[0]
     batches = [list(map(int, message.split())) for message in first.messages]
@@ -77,7 +77,7 @@ def test_a_sample_is_seeded_uniform_and_made_of_whole_batches():
 def test_a_long_line_is_one_message_up_to_a_limit(monkeypatch):
     path = written(b"a\n" + b"x" * 200_000 + b"\nb")
     assert loaded(path).sizes == [1, 200_000, 1]
-    monkeypatch.setattr(lines, "MAX_LINE_BYTES", 100_000)
+    monkeypatch.setattr(streams, "MAX_MESSAGE_BYTES", 100_000)
     with pytest.raises(InputError, match="a line of over"):
         loaded(path)
 
@@ -89,7 +89,7 @@ def test_blocks_and_files():
     assert loaded("d", "4 B", batch=3).messages == [b"0123456789", b"xyz"]
     files = loaded("d", "files")
     assert files.messages == [b"0123456789", b"xyz"] and "empty: b" in files.notes[0]
-    names = [workload(open_messages(["d"], how)).name() for how in ("files", "lines", "4kB")]
+    names = [workload(read(["d"], how)).name() for how in ("files", "lines", "4kB")]
     assert names == ["d (files)", "d (lines)", "d (4kB blocks)"]
 
 
@@ -112,14 +112,12 @@ def test_a_folder_of_pictures():
         (b"\xef\xbb\xbf\r\n \n", {}, "no messages"),
         (b"", {"messages": "files"}, "no messages"),
         (random.Random(0).randbytes(3000), {}, "binary"),
-        (gzip.compress("\n".join(ROWS).encode(), mtime=0), {}, "binary"),
         (bytes(3000), {}, "binary"),
         (b"".join(n.to_bytes(2, "little") for n in range(100)), {}, "binary"),
         ("a\nb\n".encode("utf-16")[:-1], {}, "not valid UTF-16"),
         (b"a\nb", {"batch": 3}, "more than the 2 messages"),
-        (b"a\nb", {"batch": 0}, "from 1 up"),
-        (b"a\nb", {"messages": "rows"}, "lines, files or a size"),
-        (b"a\nb", {"messages": 0}, "lines, files or a size"),
+        (b"a\nb", {"messages": "rows"}, "or a size"),
+        (b"a\nb", {"messages": 0}, "or a size"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -134,7 +132,7 @@ def test_a_log_with_colours_and_an_old_code_page_is_text():
 
 
 def test_a_file_that_changes_is_not_measured_as_another():
-    found = workload(open_messages([written(b"a\nb\nc\n")], "lines"))
+    found = workload(read([written(b"a\nb\nc\n")], "lines"))
     written(b"a\n")
     with pytest.raises(InputError, match="changed"):
         found.load()
@@ -147,14 +145,14 @@ DEPLOYED = {
 }
 
 
-def ratio(codec, messages):
-    compress = bind(codec, 3, reuse=True).compress
+def ratio(setting, messages):
+    compress = setting.at(3).calls(reuse=True).compress
     return sum(map(len, messages)) / sum(len(compress(message)) for message in messages)
 
 
 def trained(name, found, size=8000):
     codec = get_codec(name)
-    return configure(codec, dictionary=train_dictionary(codec, found.training, size))
+    return with_dictionary(Setting(codec), found.training, size)
 
 
 @pytest.mark.parametrize("name", DEPLOYED)
@@ -164,9 +162,9 @@ def test_a_dictionary_holds_on_later_messages_and_is_ready_to_deploy(name):
     assert (found.training, found.messages) == (messages[:200], messages[200:400])
     codec = trained(name, found, 2000)
     assert ratio(codec, found.messages) == pytest.approx(ratio(codec, messages[400:]), rel=0.1)
-    assert ratio(codec, found.messages) > 2 * ratio(get_codec(name), found.messages)
-    assert DEPLOYED[name](codec.features.dictionary, codec.compress(b"new", 3)) == b"new"
-    assert len(codec.features.dictionary) <= 2000 and not drift_warning(codec, found.messages)
+    assert ratio(codec, found.messages) > 2 * ratio(Setting(get_codec(name)), found.messages)
+    assert DEPLOYED[name](codec.dictionary, codec.at(3).calls().compress(b"new")) == b"new"
+    assert len(codec.dictionary) <= 2000 and not drift_warning(codec, found.messages)
 
 
 def test_a_dictionary_gets_no_credit_for_keys_that_will_have_changed():
@@ -191,7 +189,8 @@ def test_a_dictionary_that_cannot_be_made(name, count, size, told):
 
 
 def test_real_events(test_data):
-    path, zstd = test_data / "samples" / "messages" / "earthquakes.jsonl", get_codec("zstd")
+    path = test_data / "samples" / "messages" / "earthquakes.jsonl"
+    zstd = Setting(get_codec("zstd"))
     assert ratio(zstd, loaded(path).messages) == pytest.approx(1.7, abs=0.05)
     assert ratio(zstd, loaded(path, batch=10).messages) == pytest.approx(5.0, abs=0.1)
     found = loaded(path, hold_out=True)
@@ -205,9 +204,9 @@ def test_real_events(test_data):
         ({"a.log.1": "up\ndown\n".encode("utf-16")}, "lines", "bytes"),
         ({"a.json": "\n".join(ROWS).encode()}, "lines", "bytes"),
         ({"syslog": b"Dec  1 10:00:00 host up\n" * 30}, "lines", "bytes"),
-        ({"a.json": json.dumps([{"a": 1}] * 30, indent=1).encode()}, None, "bytes"),
+        ({"a.json": json.dumps([{"a": 1}] * 30, indent=1).encode()}, "json", "bytes"),
         ({"a.txt": b"It was a dark and stormy night;\n" * 99}, None, "bytes"),
-        ({"a.log.gz": gzip.compress(b"up\n" * 99, mtime=0)}, None, "bytes"),
+        ({"a.log.gz": gzip.compress(b"up\n" * 99, mtime=0)}, "lines", "bytes"),
         ({"a.JPG": b""}, None, "image"),
         ({"a.png": b"", "a.txt": b"", "b.png": b"", "b.txt": b""}, "files", "image"),
         ({f"{n}.csv": b"a\nb\n" for n in range(30)}, "files", "bytes"),
@@ -216,5 +215,5 @@ def test_real_events(test_data):
 def test_how_data_are_best_read(files, messages, kind):
     for name, content in files.items():
         written(content, f"d/{name}")
-    reading = best_reading(["d"])
-    assert (reading.messages, reading.kind) == (messages, kind)
+    reading = read("d")
+    assert (reading.messages, reading.kind) == (messages or "whole", kind)

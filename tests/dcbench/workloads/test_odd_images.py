@@ -10,7 +10,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from dcbench.timing.codecs import get_codec
+from dcbench.codecs import get_codec
 from dcbench.workloads.images.loading import read_image
 from dcfiles.errors import InputError
 

@@ -97,7 +97,7 @@ def test_a_plan_for_another_scenario_is_refused():
 
 
 def test_a_solver_cannot_return_a_plan_that_the_evaluator_refuses(monkeypatch):
-    def overbook(problems, alone, allocation, planned):
+    def overbook(problems, allocation, planned):
         return allocation._replace(fog_hz=allocation.fog_hz * 2)
 
     monkeypatch.setattr("jcora.engine.search.min_max.hand_out", overbook)

@@ -150,3 +150,10 @@ def test_the_other_objective_shows_the_price_of_fairness():
     assert fair.other_objective.total_wedc == pytest.approx(cheap.objective_value)
     assert cheap.other_objective.wedc == pytest.approx(fair.objective_value)
     assert cheap.total_wedc < fair.total_wedc and fair.wedc < cheap.wedc
+
+
+def test_a_heuristics_gap_is_the_true_one():
+    plan = jcora.solve(Scenario(), "osts")
+    optimum = jcora.solve(Scenario(), "exact").wedc
+    assert plan.gap > 0.01
+    assert jcora.explain(Scenario(), plan).gap == pytest.approx(1 - optimum / plan.wedc, abs=2e-6)

@@ -86,7 +86,7 @@ def points_of(needs: Needs, everyone: Array, count: int) -> Shares:
         need = least_share(
             problems.devices_at(users, 0),
             problems.work_at(Mode.RECOMPRESS, users, 0).plus(fog.cycles(log_ratio) + LEAST_CYCLES),
-            problems.wait_s(Mode.RECOMPRESS, users) + fog.sent_bits(log_ratio) / rate,
+            problems.wait_s[Mode.RECOMPRESS, users] + fog.sent_bits(log_ratio) / rate,
             needs.wedc[users],
             start,
         )

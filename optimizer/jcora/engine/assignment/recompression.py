@@ -19,7 +19,9 @@ def can_recompress(needs: Needs, users: Array) -> Array:
     """By user, device option and fog option: whether any shares would do."""
     problem = needs.problem
     assert problem.fog is not None
+    fee = needs.problems.fee[:, users, None]
     in_time = np.isfinite(needs.share[Mode.CLOUD, users])
+    in_time |= (fee[Mode.RECOMPRESS] < fee[Mode.CLOUD]) & needs.usable[Mode.CLOUD, users]
     fog_usable = problem.fog.usable[users] & problem.allowed[Mode.RECOMPRESS, users, None]
     return in_time[:, :, None] & fog_usable[:, None, :]
 
@@ -34,11 +36,13 @@ def priced_rates(
     """
     problems, in_cloud = needs.problems, (Mode.CLOUD, users, options)
     unpack = problems.work_at(Mode.RECOMPRESS, users, options)
-    devices, wait_s = problems.devices_at(users, options), problems.wait_s(Mode.RECOMPRESS, users)
+    devices, wait_s = problems.devices_at(users, options), problems.wait_s[Mode.RECOMPRESS, users]
     variables, seconds = take(needs.variables, in_cloud), needs.seconds[in_cloud]
     unpacking = unpack.at(variables.log_ratio)
     log_ratio = fog.ratio_for_price(unpacking, hz_per_bps)
-    rows = np.nonzero(devices.log_ratio_min < devices.log_ratio_max)[0]
+    fee = problems.fee[:, users]
+    differs = fee[Mode.RECOMPRESS] != fee[Mode.CLOUD]  # then the cloud's solution is only a start
+    rows = np.nonzero((devices.log_ratio_min < devices.log_ratio_max) | differs)[0]
     for _ in range(200):
         if not len(rows):
             break
@@ -50,7 +54,7 @@ def priced_rates(
             take(devices, rows),
             work.plus(cycles + cycles_per_bit * sent_bits + LEAST_CYCLES),
             wait_s[rows],
-            needs.wedc[users[rows]],
+            needs.wedc[users[rows]] - fee[Mode.RECOMPRESS, rows],
             take(variables, rows),
         )
         put(variables, rows, need.variables)
@@ -80,7 +84,7 @@ class FirstStage(NamedTuple):
     def of(cls, needs: Needs, users: Array) -> "FirstStage":
         problems, in_fog = needs.problems, (Mode.FOG, users, 0)
         unpack = problems.work_at(Mode.RECOMPRESS, users, 0)
-        seconds = needs.seconds[in_fog] - problems.wait_s(Mode.RECOMPRESS, users)
+        seconds = needs.seconds[in_fog] - needs.problem.users.cloud_delay_s[users]
         return cls(
             fog=fog_codecs(needs.problem, users, 0),
             unpacking=unpack.at(needs.variables.log_ratio[in_fog]),

@@ -5,16 +5,14 @@ import numpy as np
 from jcora.engine.arrays import Array, join, take
 from jcora.engine.modes import WITHOUT_RECOMPRESSION, Mode
 from jcora.engine.problem import Problem
-from jcora.engine.user.problems import Allocation, Alone, UserProblems, allocate
+from jcora.engine.user.problems import Allocation, UserProblems, allocate
 
 
-def hand_out(
-    problems: UserProblems, alone: Alone, allocation: Allocation, planned: Array
-) -> Allocation:
+def hand_out(problems: UserProblems, allocation: Allocation, planned: Array) -> Allocation:
     """``allocation`` with no useful capacity idle. ``planned`` marks the cells that have a plan."""
     allocation = fill(problems.problem, allocation)
     for mode in WITHOUT_RECOMPRESSION:
-        allocation = _use_idle(problems, alone, allocation, planned, mode)
+        allocation = _use_idle(problems, allocation, planned, mode)
     return allocation
 
 
@@ -40,7 +38,7 @@ def costs_under(problems: UserProblems, allocation: Allocation) -> Array:
 
 
 def _use_idle(
-    problems: UserProblems, alone: Alone, allocation: Allocation, planned: Array, mode: Mode
+    problems: UserProblems, allocation: Allocation, planned: Array, mode: Mode
 ) -> Allocation:
     """Where nobody uses the resource of ``mode``, share it among the costliest users it helps.
 
@@ -56,7 +54,7 @@ def _use_idle(
     if not idle.any():
         return allocation
     to_beat = costs_under(problems, take(allocation, idle[allocation.users])) * (1 - 1e-6)
-    bounds = alone.bound[mode]
+    bounds = problems.alone.bound[mode]
     queue = (idle & (bounds.min(axis=1) < to_beat)).nonzero()[0]
     queue = queue[np.lexsort((-to_beat[queue], cell_of[queue]))]
     cell = cell_of[queue]

@@ -2,5 +2,5 @@
 
 ``layout`` and ``routes`` give each user its choices. ``one_site`` minimises the total cost of a
 batch of cells. With several sites, ``total_cost`` and ``largest_cost`` choose who goes where.
-``solving`` and ``several_sites`` are the ways in. docs/sites.md describes the method.
+``several_sites`` is the way in for those. docs/sites.md describes the method.
 """

@@ -6,10 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
-from dcfiles.errors import Error
 from dcfiles.names import listed
 from jcora.engine.arrays import Array
-from jcora.engine.diagnosis import name_users
+from jcora.engine.diagnosis import name_users, require_proof
 from jcora.engine.network.counting import most_users
 from jcora.engine.network.layout import Network
 from jcora.scenario import Scenario, User
@@ -21,11 +20,7 @@ def why_infeasible(
     scenario: Scenario, users: Sequence[User], network: Network, *, proven: bool
 ) -> tuple[str, ...]:
     """One sentence of cause and remedy for each group of users at fault."""
-    if not proven:
-        raise Error(
-            "The users who cannot run locally fill the sites so nearly that no plan was found and "
-            "none was ruled out. Add a little capacity."
-        )
+    require_proof(proven, "the sites")
     share = network.routes.deadline_share(network.route)
     offloading = np.isinf(network.local_cost)
     if (stranded := offloading & np.isinf(share).all(axis=1)).any():

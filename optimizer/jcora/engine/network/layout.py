@@ -8,11 +8,10 @@ import numpy as np
 
 from dcfiles.errors import InputError
 from jcora.consistency import site_names
-from jcora.engine.arrays import Array, join, take
-from jcora.engine.constraints import bandwidth_under_contract
+from jcora.engine.arrays import Array
 from jcora.engine.controls import Controls
 from jcora.engine.network.routes import Routes
-from jcora.engine.problem import Problem, gain_of, lay_out, path_loss_db
+from jcora.engine.problem import lay_out, user_columns
 from jcora.engine.user.problems import UserProblems
 from jcora.scenario import Scenario, System, User
 
@@ -50,35 +49,14 @@ class Network(NamedTuple):
         return np.where(possible[:, LOCAL], LOCAL, possible.argmax(axis=1))
 
 
-class _Pairs(NamedTuple):
-    """Users at sites, with what differs by site."""
-
-    user: Array
-    priority: Array
-    gain: Array
-    """NaN on a fixed link."""
-    max_bandwidth_hz: Array
-    cloud_delay_s: Array
-    fog_capacity_hz: Array
-    backhaul_bps: Array
-
-
-def one_site_networks(problem: Problem) -> list[Network]:
-    """Each cell of ``problem``, with its users' priorities."""
-    routes = Routes(UserProblems(problem), np.array([user.priority for user in problem.records]))
-    route = np.arange(len(problem.records) * routes.modes).reshape(-1, routes.modes)
-    local_cost = routes.priority * routes.problems.local.cost
-    ceiling = routes.priority * routes.problems.cost_ceiling()
-    return [
-        Network(
-            routes=routes,
-            route=route[span],
-            own_row=np.arange(span.start, span.stop),
-            local_cost=local_cost[span],
-            ceiling=ceiling[span],
-        )
-        for span in (cell.span for cell in problem.cells)
-    ]
+def one_site_networks(problems: UserProblems, most_cost: Array | None = None) -> list[Network]:
+    """Each cell of the batch, with its users' priorities, and no user's cost over ``most_cost``."""
+    problem = problems.problem
+    routes = Routes(problems, np.array([user.priority for user in problem.records]), most_cost)
+    whole = _network(routes, np.arange(len(problem.records))[:, None])
+    if most_cost is not None:
+        whole.local_cost[problems.local.cost > most_cost] = np.inf
+    return [Network(routes, *(column[cell.span] for column in whole[1:])) for cell in problem.cells]
 
 
 def network_of(scenario: Scenario, users: Sequence[User], controls: Controls) -> Network:
@@ -90,28 +68,27 @@ def network_of(scenario: Scenario, users: Sequence[User], controls: Controls) ->
     problem = lay_out([(free_of_charge, users)], measured_levels=controls.measured_levels)
     allowed = _allowed_sites(scenario, users)
     _check_size(allowed, problem.device.usable.shape[1])
-    pairs = _pairs(scenario, users, allowed)
-    pairs = join([pairs, take(pairs, [0])])
-    pairs.max_bandwidth_hz[-1] = 0
-    problem = problem.select(pairs.user)
-    problem.device.usable[pairs.max_bandwidth_hz <= 0] = False
-    columns = problem.users._replace(
-        gain=np.where(np.isnan(pairs.gain), problem.users.gain, pairs.gain),
-        max_bandwidth_hz=pairs.max_bandwidth_hz,
-        cloud_delay_s=pairs.cloud_delay_s,
-        fog_capacity_hz=pairs.fog_capacity_hz,
-        backhaul_bps=pairs.backhaul_bps,
-    )
-    routes = Routes(UserProblems(dataclasses.replace(problem, users=columns)), pairs.priority)
-    row = np.full(allowed.shape, len(pairs.user) - 1)
-    row[allowed] = np.arange(len(pairs.user) - 1)
-    own_row, ceiling = row.min(axis=1), routes.priority * routes.problems.cost_ceiling()
+    user, site = (np.append(axis, axis[0]) for axis in allowed.nonzero())
+    metres = scenario.distances_m()[user, site]
+    columns = user_columns(users, scenario.filled_sites(), user, site, distance_m=metres)
+    columns.max_bandwidth_hz[-1] = 0
+    problem = dataclasses.replace(problem.select(user), users=columns)
+    problem.device.usable[columns.max_bandwidth_hz <= 0] = False
+    priority = np.array([one.priority if scenario.objective == "sum" else 1.0 for one in users])
+    row = np.full(allowed.shape, len(user) - 1)
+    row[allowed] = np.arange(len(user) - 1)
+    return _network(Routes(UserProblems(problem), priority[user]), row, allowed)
+
+
+def _network(routes: Routes, row: Array, allowed: Array | bool = True) -> Network:
+    """From each user's row in the problem, by site."""
+    problems, own_row = routes.problems, row.min(axis=1)
     return Network(
         routes=routes,
         route=(row[:, :, None] * routes.modes + np.arange(routes.modes)).reshape(len(row), -1),
         own_row=own_row,
-        local_cost=(routes.priority * routes.problems.local.cost)[own_row],
-        ceiling=np.where(allowed, ceiling[row], 0).max(axis=1),
+        local_cost=routes.priority[own_row] * problems.local.cost[own_row],
+        ceiling=(routes.priority[row] * problems.ceiling[row] * allowed).max(axis=1),
     )
 
 
@@ -123,32 +100,6 @@ def _allowed_sites(scenario: Scenario, users: Sequence[User]) -> Array:
         anywhere = 0 if user.mode == "local" else slice(None)
         allowed[index, anywhere if user.site is None else places[user.site]] = True
     return allowed
-
-
-def _pairs(scenario: Scenario, users: Sequence[User], allowed: Array) -> _Pairs:
-    sites = scenario.filled_sites()
-    given_db = np.array([user.path_loss_db for user in users], dtype=float)[:, None]
-    loss_db = np.where(np.isnan(given_db), path_loss_db(scenario.distances_m()), given_db)
-    gain = np.stack([gain_of(site, loss_db[:, at]) for at, site in enumerate(sites)], axis=1)
-    user, site = allowed.nonzero()
-    widest_hz = [
-        bandwidth_under_contract(users[one], sites[at])
-        for one, at in zip(user.tolist(), site.tolist(), strict=True)
-    ]
-    weighted = scenario.objective == "sum"
-
-    def of_sites(key: str) -> Array:
-        return np.array([getattr(one, key) for one in sites], dtype=float)[site]
-
-    return _Pairs(
-        user=user,
-        priority=np.array([one.priority if weighted else 1.0 for one in users])[user],
-        gain=gain[allowed],
-        max_bandwidth_hz=np.array(widest_hz, dtype=float),
-        cloud_delay_s=of_sites("cloud_delay_s"),
-        fog_capacity_hz=of_sites("fog_capacity_hz"),
-        backhaul_bps=of_sites("backhaul_bps"),
-    )
 
 
 def _check_size(allowed: Array, options: int) -> None:

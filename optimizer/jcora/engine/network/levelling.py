@@ -6,7 +6,7 @@ import numpy as np
 
 from jcora.engine.arrays import TINY, Array, put, take
 from jcora.engine.network.layout import LOCAL, Network
-from jcora.engine.roots import settle_falling
+from jcora.engine.roots import Span, settle_falling
 from jcora.engine.user.problems import EVERYONE_LOCAL, Allocation
 
 _FILL_TOLERANCE = 1e-9
@@ -54,7 +54,7 @@ def level(network: Network, choices: Array, guess: float) -> Levelled:
         return 1 - 1 / np.maximum(load[rows] * (1 + 2 * _FILL_TOLERANCE), 1e-3)
 
     start = np.full(len(resources), np.log(max(guess, TINY)))
-    settle_falling(overload, low=low, corner=low, high=high, start=start, tolerance=_FILL_TOLERANCE)
+    settle_falling(overload, Span(low, high), start, _FILL_TOLERANCE)
     share = np.maximum(best.share, TINY)
     share /= np.bincount(group, share)[group]
     shares = share * (route % routes.modes == np.arange(2)[:, None])

@@ -4,24 +4,30 @@ Each round prices every user's modes on a grid about the best assignments' price
 assignments whose bound is still below the best cost, and shares out for the most promising.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from dcfiles.names import grouped
+from jcora.engine.answers import Answer, answers_of, user_plans
 from jcora.engine.arrays import Array
 from jcora.engine.controls import Controls
 from jcora.engine.modes import Mode
-from jcora.engine.network.branching import candidates
+from jcora.engine.network.branching import Candidates, candidates
 from jcora.engine.network.incumbent import Incumbent, Trial, try_out
-from jcora.engine.network.layout import LOCAL, Network
+from jcora.engine.network.layout import LOCAL, Network, one_site_networks
 from jcora.engine.network.relaxation import relax
 from jcora.engine.network.sharing import HIGHEST_PRICE
+from jcora.engine.problem import Problem
+from jcora.engine.user.problems import UserProblems
 
-_SMALL_CELL = 24  # users, for whom a coarse grid of all prices is quicker than the relaxation
+_SMALL_CELL = 32  # users, for whom a coarse grid of all prices is quicker than the relaxation
 _COARSE_GRID = np.geomspace(4e-3, 2, 7)  # times the least total cost
 _NEARBY = np.array([-6, -2.5, -1, 0, 1, 2.5, 6])
-_WIDTHS = (24, 256, 1024, *[4096] * 5, *[16_384] * 4)
+_WIDTHS = (12, 96, 1024, *[4096] * 5, *[16_384] * 4)
+_NODE_VALUES_AT_ONCE = 400_000  # cells × width × prices
+_TIES_LEFT = "Another plan with the same largest cost may have a lower total."
 _MOST_NODE_VALUES = 2e8  # in one search: users × width × prices
 
 
@@ -34,7 +40,34 @@ class _Table:
     prices: Array
 
 
-def search_cells(incumbents: Sequence[Incumbent], controls: Controls) -> None:
+def solve_total_cost(
+    problem: Problem, controls: Controls, most_cost: Array | None = None
+) -> list[Answer]:
+    """The least total cost of each one-site cell. ``most_cost`` limits each user's own."""
+    problems = UserProblems(problem)
+    incumbents = least_totals(problems, controls, most_cost)
+    allocations = [one.best.allocation(one.network) if one.best else None for one in incumbents]
+    bounds = [min(one.bound, one.cost) for one in incumbents]
+    if most_cost is None:
+        return answers_of(problems, allocations, bounds)
+    return [
+        Answer(cell.users, plans, reasons=() if one.closed and plans else (_TIES_LEFT,))
+        for cell, plans, one in zip(
+            problem.cells, user_plans(problems, allocations), incumbents, strict=True
+        )
+    ]
+
+
+def least_totals(
+    problems: UserProblems, controls: Controls, most_cost: Array | None = None
+) -> list[Incumbent]:
+    """What is known of each cell once the search has ended."""
+    incumbents = [Incumbent.of(one, controls) for one in one_site_networks(problems, most_cost)]
+    _search_cells(incumbents, controls)
+    return incumbents
+
+
+def _search_cells(incumbents: Sequence[Incumbent], controls: Controls) -> None:
     """Close each cell's gap as far as the effort and the time allow. A cell may get no plan."""
     fixed = [(one, one.network.only_choices) for one in incumbents]
     decided = [(one, choices) for one, choices in fixed if choices is not None]
@@ -125,12 +158,8 @@ def _round(
     """Search each table and try its best candidates. Returns the open cells, and new axes."""
     wanted: list[tuple[Incumbent, Array]] = []
     searched = []
-    for table in tables:
+    for table, found in _searched(tables, width, controls):
         incumbent = table.incumbent
-        if incumbent.best and controls.expired:
-            continue
-        nodes = max(min(width, int(_MOST_NODE_VALUES / table.values[:, 0].size)), 8)
-        found = candidates(table.values, table.prices, incumbent.cutoff, nodes)
         listed, first = [], len(wanted)
         for choices, bound in zip(found.choices, found.bounds.tolist(), strict=True):
             listed.append((key := choices.tobytes(), bound))
@@ -152,7 +181,32 @@ def _round(
         if centre and not incumbent.closed and (trials[span] or others < incumbent.cutoff):
             still_open.append(table)
             axes.append(_axes_about(centre.prices[:, 0], centre.choices, 0.4 ** (number // 2)))
+        elif not (centre or incumbent.closed):  # every partial assignment that was kept ran late
+            still_open.append(table)
+            axes.append(_first_axes(incumbent, {}) * 2.0 ** (number + 1))
     return still_open, axes
+
+
+def _searched(
+    tables: list[_Table], width: int, controls: Controls
+) -> Iterator[tuple[_Table, Candidates]]:
+    """Each table's candidates. Tables of one shape are searched in the same arrays."""
+    for alike in grouped(tables, lambda table: table.values.shape).values():
+        shape = alike[0].values.shape
+        nodes = max(min(width, int(_MOST_NODE_VALUES / (shape[0] * shape[2]))), 8)
+        step = max(1, _NODE_VALUES_AT_ONCE // (nodes * shape[2]))
+        for start in range(0, len(alike), step):
+            some = [
+                o
+                for o in alike[start : start + step]
+                if not (o.incumbent.best and controls.expired)
+            ]
+            if some:
+                values, prices = (
+                    np.stack([getattr(o, key) for o in some]) for key in ("values", "prices")
+                )
+                cutoffs = np.array([one.incumbent.cutoff for one in some])
+                yield from zip(some, candidates(values, prices, cutoffs, nodes), strict=True)
 
 
 def _next_centre(incumbent: Incumbent, latest: list[Trial], number: int) -> Trial | None:

@@ -11,9 +11,10 @@ import numpy as np
 
 from jcora.engine.arrays import LEAST_CYCLES, Array, clip, put, take
 from jcora.engine.codec_tables import Work
+from jcora.engine.cost import weighted_cost
 from jcora.engine.modes import Mode
-from jcora.engine.objective import weighted_cost
-from jcora.engine.roots import settle_falling
+from jcora.engine.roots import Span, settle_falling
+from jcora.engine.user.all_terms import Offer, respond
 from jcora.engine.user.device import Devices, DeviceSettings, settings_at
 from jcora.engine.user.fog_codecs import fog_codecs
 from jcora.engine.user.offloading import best_ratio, device_costs, first_guess
@@ -50,14 +51,17 @@ class Purchase(NamedTuple):
 
 def purchase(problems: UserProblems, order: Order) -> Purchase:
     """Minimise cost plus price within the deadline, which each user must be able to meet."""
+    if problems.needs_all_terms:
+        endless = np.full(len(order.users), 1e100)
+        done = respond(problems, Offer(*order, endless, endless))
+        return Purchase._make(getattr(done, key) for key in Purchase._fields)
     devices = problems.devices_at(order.users, order.option)
-    flat_out = devices.delay_weight + devices.energy_weight * devices.full_power_w
-    worth = np.maximum(devices.delay_weight, _LEAST_WORTH * np.where(flat_out > 0, flat_out, 1))
-    bought = _at_worth(problems, order, devices, worth, first_guess(devices).log_ratio)
+    worth = least_worth(devices)
+    bought = at_worth(problems, order, devices, worth, first_guess(devices).log_ratio)
     late = (bought.delay_s > devices.deadline_s).nonzero()[0]
     if not len(late):
         return bought
-    wait_s = problems.wait_s(order.mode, order.users)
+    wait_s = problems.wait_s[order.mode, order.users]
 
     def overrun(at: Array) -> Array:
         return np.log((bought.delay_s[at] - wait_s[at]) / (devices.deadline_s[at] - wait_s[at]))
@@ -65,22 +69,50 @@ def purchase(problems: UserProblems, order: Order) -> Purchase:
     def lateness(rows: Array, log_root_worth: Array) -> Array:
         at, higher = late[rows], np.exp(2 * log_root_worth)
         start = bought.log_ratio[at]
-        put(bought, at, _at_worth(problems, take(order, at), take(devices, at), higher, start))
+        put(bought, at, at_worth(problems, take(order, at), take(devices, at), higher, start))
         return overrun(at)
 
     low = np.log(worth[late]) / 2
-    settle_falling(
-        lateness,
-        low=low,
-        corner=low,
-        high=low + _LOG_ROOT_WORTH_RANGE,
-        start=low + overrun(late),
-        tolerance=_DEADLINE_TOLERANCE,
-    )
+    span = Span(low, low + _LOG_ROOT_WORTH_RANGE)
+    settle_falling(lateness, span, low + overrun(late), _DEADLINE_TOLERANCE)
     return bought
 
 
-def _at_worth(
+def least_worth(devices: Devices) -> Array:
+    """What a second is worth while the deadline does not bind."""
+    flat_out = devices.delay_weight + devices.energy_weight * devices.full_power_w
+    return np.maximum(devices.delay_weight, _LEAST_WORTH * np.where(flat_out > 0, flat_out, 1))
+
+
+def hold_down(
+    problems: UserProblems, order: Order, bought: Purchase, most: Array, least_share: Array
+) -> None:
+    """Let each user whose cost is over ``most`` buy just enough more.
+
+    With one server that is ``least_share``. With two, both prices fall until the cost is met.
+    """
+    is_over, again = bought.cost > most, order.mode == Mode.RECOMPRESS
+    for mode, share in ((Mode.FOG, bought.fog_hz), (Mode.CLOUD, bought.backhaul_bps)):
+        at = is_over & (order.mode == mode)
+        share[at] = least_share[at]
+    both = (is_over & again).nonzero()[0]
+
+    def excess(rows: Array, log_factor: Array) -> Array:
+        part, factor = take(order, both[rows]), np.exp(-2 * log_factor)
+        cheaper = part._replace(
+            price_per_hz=part.price_per_hz * factor, price_per_bps=part.price_per_bps * factor
+        )
+        put(bought, both[rows], purchase(problems, cheaper))
+        return np.log(bought.cost[both[rows]] / most[both[rows]])
+
+    if len(both):
+        span = Span(np.zeros(len(both)), np.full(len(both), _LOG_ROOT_WORTH_RANGE))
+        settle_falling(excess, span, np.ones(len(both)), _DEADLINE_TOLERANCE)
+    paid = order.price_per_hz * bought.fog_hz + order.price_per_bps * bought.backhaul_bps
+    bought.cost[is_over], bought.bound[is_over] = most[is_over], (most + paid)[is_over]
+
+
+def at_worth(
     problems: UserProblems, order: Order, devices: Devices, worth: Array, start: Array
 ) -> Purchase:
     """The best settings and shares when a second is worth ``worth``, whatever the deadline."""
@@ -93,8 +125,8 @@ def _at_worth(
     delay_s, energy_j = device_costs(devices, settings, log_ratio)
     fog_s = np.sqrt(cycles * order.price_per_hz / worth)
     backhaul_s = np.sqrt(bits * order.price_per_bps / worth)
-    delay_s += fog_s + backhaul_s + problems.wait_s(order.mode, order.users)
-    cost = weighted_cost(devices, delay_s, energy_j)
+    delay_s += fog_s + backhaul_s + problems.wait_s[order.mode, order.users]
+    cost = weighted_cost(devices, delay_s, energy_j) + problems.fee[order.mode, order.users]
     lateness_cost = (worth - devices.delay_weight) * (delay_s - devices.deadline_s)
     return Purchase(
         fog_hz=np.where(cycles > 0, cycles / fog_s, 0.0),

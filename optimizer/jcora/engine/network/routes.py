@@ -12,7 +12,7 @@ import numpy as np
 
 from jcora.engine.arrays import TINY, Array, put, take
 from jcora.engine.modes import OFFLOADING, WITHOUT_RECOMPRESSION, Mode
-from jcora.engine.network.priced import Order, purchase
+from jcora.engine.network.priced import Order, hold_down, purchase
 from jcora.engine.user.fog_codecs import fog_codecs
 from jcora.engine.user.problems import Allocation, UserProblems, allocate
 
@@ -48,8 +48,12 @@ class Routes:
     and setting keep the exact problems to the few that can matter.
     """
 
-    def __init__(self, problems: UserProblems, priority: Array) -> None:
+    def __init__(
+        self, problems: UserProblems, priority: Array, most_cost: Array | None = None
+    ) -> None:
         problem, columns = problems.problem, problems.problem.users
+        self.most_cost = most_cost
+        """For each row, a cost that it may not exceed, as it may not its deadline."""
         self.problems, self.priority = problems, priority
         self.modes = len(OFFLOADING if problem.fog else WITHOUT_RECOMPRESSION)
         self._fog_options = problem.fog.usable.shape[1] if problem.fog else 1
@@ -80,17 +84,18 @@ class Routes:
         ends = codecs.log_ratio_min[row, option], codecs.log_ratio_max[row, option]
         loads = np.zeros((2, len(row)))
         loads[resource, np.arange(len(row))] = np.minimum(*map(work.at, ends))
-        share = self._share(*index, problems.cost_ceiling()[row], where=~again)
+        most = (problems.ceiling if self.most_cost is None else self.most_cost)[row]
+        share = self._share(*index, most, where=~again)
         free = allocate(row, mode, option=option, fog_option=fog_option)
         free.fog_hz[:] = free.backhaul_bps[:] = ENDLESS
-        free_cost = problems.operate(free).bound
+        free_cost = problems.operate(free, fog_energy=False).bound
         if np.count_nonzero(again):
             fog = fog_codecs(problem, row[again], fog_option[again])
             loads[0, again] += np.minimum(*map(fog.cycles, (fog.log_ratio_min, fog.log_ratio_max)))
             loads[1, again] = fog.sent_bits(fog.log_ratio_max)
             alone = take(free, again)
             alone.fog_hz[:], alone.backhaul_bps[:] = self.capacity[:, row[again]]
-            free_cost[again] += np.where(np.isinf(problems.operate(alone).bound), np.inf, 0)
+            free_cost[again] += np.where(problems.operate(alone).bound > most[again], np.inf, 0)
         self.free_cost[index] = np.where(share <= 1, self.priority[row] * free_cost, np.inf)
         self.least_share[index] = np.minimum(share, 1)
         per_second = self.priority[row] * problem.users.delay_weight[row]
@@ -134,6 +139,9 @@ class Routes:
             price_per_bps=per_bps,
         )
         bought = purchase(self.problems, order)
+        if self.most_cost is not None:
+            least = self.least_share[routes, settings] * capacity[mode % 2, np.arange(len(row))]
+            hold_down(self.problems, order, bought, self.most_cost[row], least)
         return Priced(
             value=priority * bought.bound,
             cost=priority * bought.cost,

@@ -5,14 +5,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jcora.engine.answers import Answer, plans_of
+from jcora.engine.answers import ROUNDING, Answer, plans_of
 from jcora.engine.arrays import Array
 from jcora.engine.controls import Controls
 from jcora.engine.network.diagnosis import why_infeasible
 from jcora.engine.network.incumbent import Incumbent
 from jcora.engine.network.largest_cost import LargestCost
 from jcora.engine.network.layout import LOCAL, Network, network_of
-from jcora.engine.network.solving import ROUNDING
 from jcora.engine.network.total_cost import TotalCost
 from jcora.engine.user.problems import Allocation
 from jcora.scenario import Scenario, User

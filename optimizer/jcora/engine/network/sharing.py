@@ -12,7 +12,7 @@ import numpy as np
 from jcora.engine.arrays import Array, put, take
 from jcora.engine.modes import Mode
 from jcora.engine.network.routes import Priced, Routes
-from jcora.engine.roots import settle_falling
+from jcora.engine.roots import Span, settle_falling
 
 HIGHEST_PRICE = 1e9
 """Times the highest cost: a price at which only fitting counts."""
@@ -160,14 +160,8 @@ def _fill(routes: Routes, members: _Members, settings: Array, start: Array) -> t
                 put(found[0], at, priced) if found else found.append(priced)
             return overload(resource, groups[rows])
 
-        settle_falling(
-            residual,
-            low=low[groups],
-            corner=low[groups],
-            high=high[groups],
-            start=log_roots[resource, groups],
-            tolerance=_FILL_TOLERANCE,
-        )
+        span = Span(low[groups], high[groups])
+        settle_falling(residual, span, log_roots[resource, groups], _FILL_TOLERANCE)
 
     settle(1, np.arange(count))
     return np.exp(2 * log_roots), found[0]

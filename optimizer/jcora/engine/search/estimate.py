@@ -14,10 +14,11 @@ import numpy as np
 from jcora.engine.arrays import LOG_GUARD, TINY, Array, clip, put, take
 from jcora.engine.assignment.knapsack import MOST_TO_ENUMERATE, lightest_splits
 from jcora.engine.assignment.needs import Needs
+from jcora.engine.cost import allowance
 from jcora.engine.modes import Mode
 from jcora.engine.roots import FIRST_SLOPE, secant_step
 from jcora.engine.user.device import settings_at
-from jcora.engine.user.offloading import Variables, allowance, best_ratio, device_costs
+from jcora.engine.user.offloading import Variables, best_ratio, device_costs
 
 _BISECTIONS = (8, 10, 14, 24, 24)  # in each round
 
@@ -39,7 +40,7 @@ def estimate(needs: Needs, floors: Array, ceilings: Array) -> Array:
     sizes = np.bincount(problem.cell_of)
     tops = np.minimum(ceilings, np.maximum.reduceat(local_cost, problem.first_users))
     small = (sizes <= MOST_TO_ENUMERATE) & (floors > 0) & (floors < tops)
-    if not small.any():
+    if not small.any() or needs.problems.needs_all_terms:
         return np.full(len(sizes), np.nan)
     devices = _Devices(needs, small[problem.cell_of] & (local_cost > floors[problem.cell_of]))
     by_size = [
@@ -85,7 +86,10 @@ class _Devices:
         mode, self._users, options = self._index
         self._devices = problems.devices_at(self._users, options)
         self._work = problems.work_at(mode, self._users, options)
-        self._wait_s = problems.wait_s(mode, self._users)
+        self._wait_s, self._fee = (
+            problems.wait_s[mode, self._users],
+            problems.fee[mode, self._users],
+        )
         capacities = np.maximum([columns.fog_capacity_hz, columns.backhaul_bps], TINY)
         self._capacity = capacities[mode, self._users]
         self._log_ratio, self._price = take(needs.variables, self._index)
@@ -96,7 +100,7 @@ class _Devices:
         """By mode, user and option, at the present prices. An unusable entry never fits."""
         devices, target = self._devices, wedc[self._users]
         settings = settings_at(devices, self._price)
-        price, (allowed_s, budget_j) = settings.energy_price, allowance(devices, target)
+        price, (allowed_s, budget_j) = settings.energy_price, allowance(devices, target - self._fee)
         slack = allowed_s - self._wait_s + price * budget_j
         self._log_ratio = best_ratio(devices, settings, self._work, self._log_ratio, slack=slack)
         delay_s, energy_j = device_costs(devices, settings, self._log_ratio)
@@ -119,7 +123,7 @@ class _Devices:
     def step_toward(self, wedc: Array) -> None:
         """Move each price to where the device would just spend the energy that ``wedc`` allows."""
         devices, price = self._devices, self._price
-        _, budget_j = allowance(devices, wedc[self._users])
+        _, budget_j = allowance(devices, wedc[self._users] - self._fee)
         excess = self._log_energy - np.log(np.maximum(budget_j, LOG_GUARD))
         corner = devices.corner_price
         slope = np.where(price == corner, np.where(excess > 0, FIRST_SLOPE, 0), self._slope)

@@ -7,20 +7,17 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from dcfiles.errors import InputError
-from jcora.engine.answers import Answer, user_plans
+from jcora.engine.answers import Answer, answers_of
 from jcora.engine.arrays import join, take
 from jcora.engine.assignment import exact, knapsack
 from jcora.engine.assignment.feasibility import Test
 from jcora.engine.assignment.needs import Needs
 from jcora.engine.assignment.spare_capacity import costs_under, hand_out
 from jcora.engine.controls import Controls
-from jcora.engine.diagnosis import why_infeasible
 from jcora.engine.modes import OFFLOADING, WITHOUT_RECOMPRESSION, Mode
-from jcora.engine.objective import largest_costs
 from jcora.engine.problem import Problem, build_problem
 from jcora.engine.search.bracket import Bracket, narrow
 from jcora.engine.search.estimate import estimate
-from jcora.engine.user.offloading import ENERGY_TOLERANCE
 from jcora.engine.user.problems import EVERYONE_LOCAL, Allocation, UserProblems
 from jcora.scenario import Scenario
 
@@ -32,14 +29,20 @@ _ONLY_EXACT = "This heuristic found no plan, so this is the first that the exact
 
 def solve_problem(problem: Problem, controls: Controls) -> list[Answer]:
     """The optimum of (P1) by Algorithm 1, or of (P1-ext) if the fog may recompress."""
+    search = search_problem(problem, controls)
+    search.hand_out_spare_capacity()
+    return search.answers(proves=True)
+
+
+def search_problem(problem: Problem, controls: Controls) -> "MinMax":
+    """The finished search, whose plans have only the shares that they need."""
     if problem.fog is None:
         search = MinMax(problem, controls)
         search.run_without_recompression()
     else:
         search = _from_the_plan_without_recompression(problem, controls)
         search.run(exact.make_test)
-    search.hand_out_spare_capacity()
-    return search.answers(proves=True)
+    return search
 
 
 def solve_heuristically(
@@ -84,8 +87,8 @@ class MinMax:
     def __init__(self, problem: Problem, controls: Controls) -> None:
         self.problem, self.controls = problem, controls
         self.problems = UserProblems(problem)
-        self._needs, self._alone = Needs(self.problems), self.problems.alone()
-        self._ceilings = largest_costs(problem, self.problems.cost_ceiling())
+        self._needs = Needs(self.problems)
+        self._ceilings = problem.largest(self.problems.ceiling)
         self.brackets = [Bracket(proven=floor) for floor in self._floors(WITHOUT_RECOMPRESSION)]
 
     def run_without_recompression(self, stop_at: float | None = None) -> None:
@@ -138,7 +141,7 @@ class MinMax:
     def hand_out_spare_capacity(self) -> None:
         """Leave nothing idle in any plan. No user's cost rises."""
         planned = np.array([bracket.allocation is not None for bracket in self.brackets])
-        joined = hand_out(self.problems, self._alone, self._joined(), planned)
+        joined = hand_out(self.problems, self._joined(), planned)
         cell_of = self.problem.cell_of[joined.users]
         joined = take(joined, cell_of.argsort(kind="stable"))
         ends = np.bincount(cell_of, minlength=len(planned)).cumsum().tolist()
@@ -148,7 +151,7 @@ class MinMax:
 
     def allow_recompression(self) -> None:
         """Go on from the plans in hand, and only ever down. Their bounds no longer hold."""
-        costs = largest_costs(self.problem, costs_under(self.problems, self._joined()))
+        costs = self.problem.largest(costs_under(self.problems, self._joined()))
         for bracket, floor, cost in zip(
             self.brackets, self._floors(OFFLOADING), costs, strict=True
         ):
@@ -159,19 +162,8 @@ class MinMax:
     def answers(self, *, proves: bool) -> list[Answer]:
         """Each cell's plan and bound, or why it has none."""
         allocations = [bracket.allocation for bracket in self.brackets]
-        plans = user_plans(self.problems, allocations, self._needs.variables)
-        return [
-            Answer(
-                users=cell.users,
-                plans=users,
-                lower_bound=bracket.proven * (1 - ENERGY_TOLERANCE),
-                reasons=()
-                if users
-                else why_infeasible(self.problems, self._alone, cell, bracket.proven == math.inf),
-                proves=proves,
-            )
-            for cell, bracket, users in zip(self.problem.cells, self.brackets, plans, strict=True)
-        ]
+        bounds = [bracket.proven for bracket in self.brackets]
+        return answers_of(self.problems, allocations, bounds, self._needs.variables, proves=proves)
 
     def _joined(self) -> Allocation:
         found = (bracket.allocation for bracket in self.brackets)
@@ -179,8 +171,8 @@ class MinMax:
 
     def _floors(self, modes: Sequence[Mode]) -> list[float]:
         """In each cell, the largest cost that is left when every user has the cell to itself."""
-        offloaded = self._alone.bound[list(modes)].min(axis=(0, 2))
-        return largest_costs(self.problem, np.minimum(offloaded, self.problems.local.cost))
+        offloaded = self.problems.alone.bound[list(modes)].min(axis=(0, 2))
+        return self.problem.largest(np.minimum(offloaded, self.problems.local.cost))
 
     def _report(self, cells: Iterable[int]) -> None:
         widest = min(cells, key=lambda i: self.brackets[i].proven / (self.brackets[i].high or 1))

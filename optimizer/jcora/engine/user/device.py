@@ -14,9 +14,9 @@ import numpy as np
 from scipy.special import lambertw, wrightomega
 
 from jcora.engine.arrays import Array, clip, take
+from jcora.engine.cost import fees, weighted_cost
 from jcora.engine.modes import Mode
-from jcora.engine.objective import weighted_cost
-from jcora.engine.problem import Problem, Users
+from jcora.engine.problem import Problem
 
 _LN2 = float(np.log(2))
 _ENERGY_IS_FREE = 1e-14  # μ × full_power_w at which energy no longer changes a time's digits
@@ -44,12 +44,16 @@ class Devices(NamedTuple):
     gain: Array
     uplink_bps: Array
     radio_power_w: Array
+    link_joules: Array
+    max_energy_j: Array
     wideband: Array
     """True if the least energy per bit is reached with all the bandwidth in use."""
     full_power_w: Array
     lowest_price: Array
     highest_price: Array
     """The two ends of ``log_energy_price``: flat out, and as frugal as the weights ask for."""
+    frugal_price: Array
+    """Where time no longer counts, which an energy budget may ask for."""
     corner_price: Array
     """The ``log_energy_price`` up to which the clock and the radio both run flat out."""
 
@@ -77,13 +81,6 @@ class LocalRun(NamedTuple):
     cost: Array
 
 
-def full_power_w(users: Users) -> Array:
-    """An upper bound on the watts that a device can draw. It is never zero."""
-    radio_w = users.max_power_w + users.circuit_power_w_per_hz * users.max_bandwidth_hz
-    radio_w = np.where(users.radio_power_w > 0, users.radio_power_w, radio_w)
-    return users.energy_coefficient * users.max_clock_hz**3 + radio_w
-
-
 def run_locally(problem: Problem) -> LocalRun:
     """(9): the best clock for running everything on the device."""
     users = problem.users
@@ -91,10 +88,14 @@ def run_locally(problem: Problem) -> LocalRun:
     drain = 2 * users.energy_weight * users.energy_coefficient
     stationary_hz = np.where(drain > 0, np.cbrt(users.delay_weight / drain), np.inf)
     slowest_hz = cycles / users.deadline_s
-    clock_hz = clip(stationary_hz, slowest_hz, users.max_clock_hz)
+    affordable_hz = np.sqrt(users.max_energy_j / (users.energy_coefficient * cycles))
+    fastest_hz = np.minimum(users.max_clock_hz, affordable_hz)
+    clock_hz = clip(stationary_hz, slowest_hz, fastest_hz)
     delay_s, energy_j = cycles / clock_hz, users.energy_coefficient * clock_hz**2 * cycles
-    possible = (slowest_hz <= users.max_clock_hz * (1 + 1e-12)) & problem.allowed[Mode.LOCAL]
-    cost = np.where(possible, weighted_cost(users, delay_s, energy_j), np.inf)
+    possible = (slowest_hz <= fastest_hz * (1 + 1e-12)) & problem.allowed[Mode.LOCAL]
+    cost = np.where(
+        possible, weighted_cost(users, delay_s, energy_j) + fees(users)[Mode.LOCAL], np.inf
+    )
     return LocalRun(clock_hz=clock_hz, delay_s=delay_s, energy_j=energy_j, cost=cost)
 
 
@@ -103,7 +104,7 @@ def devices_of(problem: Problem) -> Devices:
     codecs = problem.device
     count, options = codecs.usable.shape
     users = take(problem.users, np.arange(count).repeat(options))
-    log_ratio_max, watts = codecs.log_ratio_max.ravel(), full_power_w(users)
+    log_ratio_max, watts = codecs.log_ratio_max.ravel(), users.full_power_w
     snr = users.max_power_w / users.max_bandwidth_hz * users.gain
     overhead = ((1 + snr) * np.log1p(snr) - snr) / users.gain  # that makes full power the best
     wideband = overhead >= users.circuit_power_w_per_hz
@@ -120,35 +121,26 @@ def devices_of(problem: Problem) -> Devices:
     least_joules = users.input_bits * np.exp(-log_ratio_max) * least_bit_joules
     # A joule is never worth more than the weights say, and they may say zero or infinity.
     worth = np.where(users.energy_weight > 0, users.energy_weight / users.delay_weight, 0)
-    highest = np.minimum(worth, _TIME_IS_FREE * users.deadline_s / least_joules) * watts
+    frugal = _TIME_IS_FREE * users.deadline_s / least_joules
+    highest = np.minimum(worth, frugal) * watts
     lowest = np.where(highest > 0, np.minimum(highest, _ENERGY_IS_FREE), _ENERGY_IS_FREE)
     return Devices(
+        **{key: column for key, column in users._asdict().items() if key in Devices._fields},
         fixed_cycles=users.own_cycles + codecs.compress.fixed.ravel(),
         codec_log_scale=codecs.compress.log_scale.ravel(),
         codec_exponent=codecs.compress.exponent.ravel(),
-        input_bits=users.input_bits,
         log_ratio_min=codecs.log_ratio_min.ravel(),
         log_ratio_max=log_ratio_max,
-        deadline_s=users.deadline_s,
-        delay_weight=users.delay_weight,
-        energy_weight=users.energy_weight,
-        energy_coefficient=users.energy_coefficient,
-        max_clock_hz=users.max_clock_hz,
-        max_power_w=users.max_power_w,
-        max_bandwidth_hz=users.max_bandwidth_hz,
-        circuit_power_w_per_hz=users.circuit_power_w_per_hz,
-        gain=users.gain,
-        uplink_bps=users.uplink_bps,
-        radio_power_w=users.radio_power_w,
         wideband=wideband,
-        full_power_w=watts,
-        lowest_price=_compressed(lowest),
-        highest_price=_compressed(np.maximum(highest, lowest)),
-        corner_price=_compressed(watts / np.maximum(clock_corner_w, radio_corner_w)),
+        lowest_price=price_scale(lowest),
+        highest_price=price_scale(np.maximum(highest, lowest)),
+        frugal_price=price_scale(frugal * watts),
+        corner_price=price_scale(watts / np.maximum(clock_corner_w, radio_corner_w)),
     )
 
 
-def _compressed(relative_price: Array) -> Array:
+def price_scale(relative_price: Array) -> Array:
+    """``log_energy_price`` from μ × full_power_w."""
     return np.arcsinh(np.arcsinh(relative_price))
 
 

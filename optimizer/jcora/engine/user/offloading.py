@@ -10,15 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jcora.engine.arrays import LOG_GUARD, Array, clip, take
+from jcora.engine.arrays import LOG_GUARD, Array, clip, put, take
 from jcora.engine.codec_tables import Work
-from jcora.engine.objective import weighted_cost
-from jcora.engine.roots import settle_falling
+from jcora.engine.cost import allowance, weighted_cost
+from jcora.engine.roots import Span, settle_falling
 from jcora.engine.user.device import Devices, DeviceSettings, settings_at
 
 ENERGY_TOLERANCE = 1e-8
 """A share found for the cost η is the exact answer for a cost within this fraction of η."""
 _DEADLINE_TOLERANCE = 1e-10
+_WITHIN_BUDGET = 1 - 1e-9
 _MOST_RATIO_STEPS = 2000
 _USUAL_LOG_ENERGY_PRICE = 1.3
 
@@ -30,9 +31,7 @@ class Variables(NamedTuple):
     log_energy_price: Array
 
     def copy(self) -> "Variables":
-        return Variables(
-            log_ratio=self.log_ratio.copy(), log_energy_price=self.log_energy_price.copy()
-        )
+        return Variables._make(map(np.copy, self))
 
 
 class Need(NamedTuple):
@@ -62,14 +61,8 @@ def first_guess(devices: Devices) -> Variables:
     )
 
 
-def allowance(devices: Devices, wedc: Array) -> tuple[Array, Array]:
-    """The longest delay that the cost ``wedc`` allows, and the joules that it then leaves."""
-    budget_j = np.where(
-        devices.energy_weight > 0,
-        np.maximum(wedc - devices.delay_weight * devices.deadline_s, 0) / devices.energy_weight,
-        devices.full_power_w * devices.deadline_s,
-    )
-    return np.fmin(devices.deadline_s, wedc / devices.delay_weight), budget_j
+def _prices(devices: Devices) -> Span:
+    return Span(low=devices.lowest_price, high=devices.highest_price, corner=devices.corner_price)
 
 
 def least_share(
@@ -84,9 +77,36 @@ def least_share(
 
     ``slopes`` carries d ln(energy)/d(log_energy_price) from one call to the next.
     """
+    need, energy_j = _without_budget(devices, work, wait_s, wedc, start, slopes)
+    over = ((energy_j > devices.max_energy_j) & (need.seconds > 0)).nonzero()[0]
+    if len(over):  # these spend their whole budget, and that leaves them a time to meet
+        part = take(devices, over)
+        left_s = (wedc[over] - part.energy_weight * part.max_energy_j) / part.delay_weight
+        frugal = part._replace(
+            deadline_s=np.clip(np.nan_to_num(left_s, nan=np.inf), 0, part.deadline_s),
+            delay_weight=np.zeros(len(over)),
+            energy_weight=np.ones(len(over)),
+            highest_price=part.frugal_price,
+        )
+        budget_j, begun = part.max_energy_j * _WITHIN_BUDGET, take(need.variables, over)
+        held, _ = _without_budget(frugal, take(work, over), wait_s[over], budget_j, begun)
+        need.share[over], need.seconds[over] = held.share, held.seconds
+        put(need.variables, over, held.variables)
+    return need
+
+
+def _without_budget(
+    devices: Devices,
+    work: Work,
+    wait_s: Array,
+    wedc: Array,
+    start: Variables,
+    slopes: Array | None = None,
+) -> tuple[Need, Array]:
+    """The need, and the joules that go with it."""
     allowed_s, budget_j = allowance(devices, wedc)
     allowed_s -= wait_s
-    found, seconds = start.copy(), np.empty_like(wait_s)
+    found, (seconds, spent_j) = start.copy(), np.empty((2, len(wait_s)))
     part, job = devices, work
 
     def overspending(rows: Array, log_energy_price: Array) -> Array:
@@ -100,21 +120,14 @@ def least_share(
         delay_s, energy_j = device_costs(part, settings, log_ratio)
         spare_s, unspent_s = limit_s - delay_s, settings.energy_price * (joules - energy_j)
         found.log_ratio[rows], found.log_energy_price[rows] = log_ratio, log_energy_price
-        seconds[rows] = spare_s + np.minimum(unspent_s, 0)
+        seconds[rows], spent_j[rows] = spare_s + np.minimum(unspent_s, 0), energy_j
         # A price at which no time is left already proves that no share will do.
         return np.log(energy_j / np.maximum(joules, LOG_GUARD)) * (spare_s + unspent_s > 0)
 
-    settle_falling(
-        overspending,
-        low=devices.lowest_price,
-        corner=devices.corner_price,
-        high=devices.highest_price,
-        start=start.log_energy_price,
-        tolerance=ENERGY_TOLERANCE,
-        slopes=slopes,
-    )
+    settle_falling(overspending, _prices(devices), start.log_energy_price, ENERGY_TOLERANCE, slopes)
+    seconds[wedc < 0] = 0  # a fee alone is over the cost
     share = np.where(seconds > 0, work.at(found.log_ratio) / seconds, np.inf)
-    return Need(share=share, seconds=seconds, variables=found)
+    return Need(share=share, seconds=seconds, variables=found), spent_j
 
 
 def least_cost(
@@ -137,14 +150,7 @@ def least_cost(
         delay_s[rows], price[rows] = seconds, settings.energy_price
         return np.log(part.deadline_s / seconds)
 
-    settle_falling(
-        earliness,
-        low=devices.lowest_price,
-        corner=devices.corner_price,
-        high=devices.highest_price,
-        start=start.log_energy_price,
-        tolerance=_DEADLINE_TOLERANCE,
-    )
+    settle_falling(earliness, _prices(devices), start.log_energy_price, _DEADLINE_TOLERANCE)
     cost = weighted_cost(devices, delay_s, energy_j)
     multiplier = devices.energy_weight / price - devices.delay_weight  # the deadline's
     multiplier *= multiplier > 1e-12 * devices.delay_weight  # rounding, times a far deadline
@@ -162,7 +168,7 @@ def device_costs(
     cycles, sent_bits = devices.fixed_cycles + compressing, devices.input_bits / np.exp(log_ratio)
     return (
         cycles / settings.clock_hz + sent_bits * settings.bit_seconds,
-        cycles * settings.cycle_joules + sent_bits * settings.bit_joules,
+        cycles * settings.cycle_joules + sent_bits * settings.bit_joules + devices.link_joules,
     )
 
 

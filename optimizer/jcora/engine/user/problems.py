@@ -1,14 +1,17 @@
 """Every user's own problems, by mode and codec option. Nothing here changes once it is built."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from jcora.engine.arrays import LEAST_CYCLES, TINY, Array, take
 from jcora.engine.codec_tables import Work
+from jcora.engine.cost import dearest, fees, server_rates, waits
 from jcora.engine.modes import OFFLOADING, Mode
 from jcora.engine.problem import Problem
-from jcora.engine.user.device import Devices, devices_of, full_power_w, run_locally
+from jcora.engine.user.all_terms import Offer, least_share_with_all_terms, respond
+from jcora.engine.user.device import Devices, devices_of, run_locally
 from jcora.engine.user.fog_codecs import fog_codecs
 from jcora.engine.user.offloading import Need, Variables, first_guess, least_cost, least_share
 
@@ -53,6 +56,8 @@ class Operation(NamedTuple):
 
     variables: Variables
     log_fog_ratio: Array
+    fog_hz: Array
+    """Less than its share where a faster fog would cost more energy than it is worth."""
     delay_s: Array
     energy_j: Array
     cost: Array
@@ -73,6 +78,12 @@ class UserProblems:
         self.problem = problem
         self.devices = devices_of(problem)
         self.local = run_locally(problem)
+        self.wait_s, self.fee = waits(problem.users), fees(problem.users)
+        self.ceiling = 2 * dearest(problem.users)
+        self.has_server_rates = any(map(np.count_nonzero, server_rates(problem.users)))
+        self.needs_all_terms = self.has_server_rates or bool(
+            np.isfinite(problem.users.max_energy_j).any()
+        )
         self._work = _server_work(problem)
 
     def devices_at(self, users: Array, options: Array | int) -> Devices:
@@ -82,10 +93,6 @@ class UserProblems:
     def work_at(self, mode: Array | Mode, users: Array, options: Array | int) -> Work:
         """(3): the fog's cycles, or the backhaul's bits for ``cloud``. No fog codec is counted."""
         return take(self._work, (mode, users, options))
-
-    def wait_s(self, mode: Array | Mode, users: Array) -> Array:
-        """The time in the cloud, which no share shortens."""
-        return np.where(mode == Mode.FOG, 0.0, self.problem.users.cloud_delay_s[users])
 
     def need(
         self,
@@ -97,14 +104,20 @@ class UserProblems:
         slopes: Array | None = None,
     ) -> Need:
         """The least fog clock in ``fog`` (P3), or backhaul in ``cloud`` (P4), to reach ``wedc``."""
+        if self.has_server_rates:
+            return least_share_with_all_terms(self, np.full(len(users), mode), users, options, wedc)
         devices, work = self.devices_at(users, options), self.work_at(mode, users, options)
-        start = start or first_guess(devices)
-        return least_share(devices, work, self.wait_s(mode, users), wedc, start, slopes)
+        start, left = start or first_guess(devices), wedc - self.fee[mode, users]
+        return least_share(devices, work, self.wait_s[mode, users], left, start, slopes)
 
-    def operate(self, allocation: Allocation, start: Variables | None = None) -> Operation:
+    def operate(
+        self, allocation: Allocation, start: Variables | None = None, *, fog_energy: bool = True
+    ) -> Operation:
         """Each entry's least cost with the shares that it was given."""
         users, mode, option = allocation.users, allocation.mode, allocation.option
-        work, wait_s = self.work_at(mode, users, option), self.wait_s(mode, users)
+        if self.needs_all_terms:
+            return self._operate_with_all_terms(allocation, fog_energy)
+        work, wait_s = self.work_at(mode, users, option), self.wait_s[mode, users]
         backhaul_bps = np.maximum(allocation.backhaul_bps, TINY)
         log_fog_ratio = np.zeros(len(users))
         rows = (mode == Mode.RECOMPRESS).nonzero()[0]
@@ -117,7 +130,16 @@ class UserProblems:
         share = np.where(mode == Mode.CLOUD, backhaul_bps, np.maximum(allocation.fog_hz, TINY))
         devices = self.devices_at(users, option)
         best = least_cost(devices, work, wait_s, 1 / share, start or first_guess(devices))
-        return Operation(log_fog_ratio=log_fog_ratio, **best._asdict())
+        fee = self.fee[mode, users]
+        best = best._replace(cost=best.cost + fee, bound=best.bound + fee)
+        return Operation(log_fog_ratio=log_fog_ratio, fog_hz=allocation.fog_hz, **best._asdict())
+
+    def _operate_with_all_terms(self, allocation: Allocation, fog_energy: bool) -> Operation:
+        free = np.zeros(len(allocation.users))
+        most = np.maximum([allocation.fog_hz, allocation.backhaul_bps], TINY)
+        done = respond(self, Offer(*allocation[:4], free, free, *most), fog_energy=fog_energy)
+        kept = {key: getattr(done, key) for key in Operation._fields[1:]}
+        return Operation(variables=Variables(done.log_ratio, done.log_energy_price), **kept)
 
     def usable(self) -> Array:
         """By offloading mode, user and option: whether the scenario and the codecs allow it."""
@@ -127,6 +149,7 @@ class UserProblems:
         usable[Mode.RECOMPRESS] &= has_fog_codec
         return usable
 
+    @cached_property
     def alone(self) -> Alone:
         """What every user could reach with all the capacity. No plan does better for that user."""
         usable, columns = self.usable(), self.problem.users
@@ -143,12 +166,6 @@ class UserProblems:
         alone = Alone(bound=np.full(usable.shape, np.inf), delay_s=np.full(usable.shape, np.inf))
         alone.bound[index], alone.delay_s[index] = operation.bound, operation.delay_s
         return alone
-
-    def cost_ceiling(self) -> Array:
-        """For each user, a cost that nothing done within the deadline can exceed."""
-        users = self.problem.users
-        cost_per_s = users.delay_weight + users.energy_weight * full_power_w(users)
-        return 2 * users.deadline_s * cost_per_s
 
     def _quickest_fog_options(self) -> Array:
         problem, everyone = self.problem, np.arange(len(self.problem.records))[:, None]

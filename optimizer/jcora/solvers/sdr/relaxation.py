@@ -7,7 +7,6 @@ local. The best draw then gets the optimal fog shares and device settings, with 
 split equally.
 """
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -16,8 +15,8 @@ from dcfiles.errors import InputError
 from jcora.engine.answers import Answer, user_plans
 from jcora.engine.arrays import TINY, Array, join, take
 from jcora.engine.controls import Controls
+from jcora.engine.cost import weighted_cost
 from jcora.engine.modes import WITHOUT_RECOMPRESSION, Mode
-from jcora.engine.objective import weighted_cost
 from jcora.engine.problem import Cell, lay_out
 from jcora.engine.search.min_max import MinMax
 from jcora.engine.user.device import settings_at
@@ -135,11 +134,11 @@ def _best_fog_shares(cells: list[Cell], in_fog: Mapping[int, Array]) -> dict[int
     """The shares with the least largest cost: a problem of the fog's users alone, held there."""
     if not in_fog:
         return {}
-    members = [(cells[i].system, [cells[i].users[k] for k in rows]) for i, rows in in_fog.items()]
-    problem = lay_out(members, compress=False)
-    only_fog = np.zeros_like(problem.allowed)
-    only_fog[Mode.FOG] = True
-    search = MinMax(dataclasses.replace(problem, allowed=only_fog), Controls(tolerance=1e-6))
+    held = [
+        (cells[i].system, [cells[i].users[k].model_copy(update={"mode": "fog"}) for k in rows])
+        for i, rows in in_fog.items()
+    ]
+    search = MinMax(lay_out(held, compress=False), Controls(tolerance=1e-6))
     search.run_without_recompression()
     search.hand_out_spare_capacity()
     return {

@@ -223,7 +223,7 @@ def test_files_measured_one_by_one_are_pooled_for_a_margin(cli):
     ]
     save_fits(dcbench.fit(files), "dcbench-results")
     Path("cell.json").write_text(json.dumps({"users": [LINK | THRIFTY], "user_codec": "zip"}))
-    out = cli("optimize", "cell.json", "--reliability", "0.9").out
+    out = cli("optimize", "cell.json", "--reliability", "0.9").out.replace("\n", " ")
     plan = jcora.load_plan("dcbench-results/plan-levels.json")
     assert plan.users[0].ratio == pytest.approx(inputs[:, 0].min(), rel=1e-4)
     assert "holds for 90% of inputs like the 12 measured" in out

@@ -14,7 +14,7 @@ from PIL import Image
 
 import dcbench
 import jcora
-from dcbench.timing.codecs.registry import get_codec
+from dcbench.codecs.registry import get_codec
 from dcbench.workloads.images.kind import IMAGE
 from jcora import CodecCosts, Curve, Gamma, Level, Scenario
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -145,3 +146,17 @@ def test_empty_cells_are_never_visited(monkeypatch, rows):
     monkeypatch.setattr(workbooks, "_value", lambda cell: visited.append(cell) or value(cell))
     assert len(read_results("book.xlsx")[0].points) == 6
     assert len(visited) == 7 * 3
+
+
+@pytest.mark.parametrize(
+    ("command", "is_marked"), [("", True), ("$ zstd -b1 --single-thread a\n", False)]
+)
+def test_a_new_zstd_is_marked_unless_it_ran_on_one_thread(command, is_marked):
+    heading = "bench 1.5.7 : input 8000000 bytes, 0 seconds, 0 KB blocks\n"
+    Path("zstd.txt").write_text(
+        f"{command}{heading}-1  4000000 (2.000) 900.00 MB/s  999.9 MB/s  a\n"
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        (found,) = read_results("zstd.txt")
+    assert any("several threads" in text for text in found.warnings) == is_marked

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import pytest
 
+from dcbench.codecs import Codec
 from dcbench.measuring import measure
-from dcbench.timing.codecs import Codec
+from dcbench.measuring.cpu_status import cpu_status
 from dcbench.timing.cpu import affinity, core
 from dcbench.timing.cpu.affinity import allowed_cpus, choose_cpu
 from dcbench.timing.cpu.calibration import calibrator
 from dcbench.timing.cpu.counter import cycle_counter
-from dcbench.timing.cpu.machine import reported_hz
+from dcbench.timing.cpu.machine import machine_name, reported_hz
 from dcbench.timing.cpu.sysfs import Sysfs
 from dcfiles.errors import Error, Notice
 
@@ -144,6 +145,11 @@ def test_the_counter_reads_a_known_rate():
         assert sorted(sample() for _ in range(9))[4] == pytest.approx(1e9, rel=0.05)
 
 
+@pytest.fixture(autouse=True)
+def brief_status(monkeypatch):
+    monkeypatch.setitem(cpu_status.__kwdefaults__, "seconds", 0.01)
+
+
 def test_status_reads_the_driver_and_changes_nothing(cli, boot):
     kernel = boot("intel-hwp")
     before = kernel.state()
@@ -204,3 +210,14 @@ def test_an_impossible_reported_clock_is_not_believed(boot, khz, hz):
 def test_status_works_with_no_power_supply(cli, monkeypatch):
     monkeypatch.setattr("psutil.sensors_battery", lambda: os.listdir("power_supply"))
     assert cli("cpu", "status").status == 0
+
+
+def test_two_boards_on_a_32_bit_kernel_have_two_names(monkeypatch):
+    def name(board):
+        text = (
+            f"model name\t: ARMv7 Processor rev 4 (v7l)\nHardware\t: BCM2835\nModel\t\t: {board}\n"
+        )
+        monkeypatch.setattr(Sysfs, "read", lambda self, path: text)
+        return machine_name()
+
+    assert name("Raspberry Pi 3 Model B") != name("Raspberry Pi Zero 2 W")

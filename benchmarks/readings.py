@@ -1,0 +1,136 @@
+"""Readings' sizes beside a trial coder's and pcodec's, and the C encoder's code, stack and time.
+
+PYTHONPATH=tests python benchmarks/readings.py THERMOMETER.csv MOTION.csv ECG.npy
+
+It needs gcc. With arm-none-eabi-gcc it also builds for a Cortex-M.
+"""
+
+import itertools
+import runpy
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import numpy as np
+from pcodec import ChunkConfig, standalone
+
+import dcbench
+from dcbench.codecs.packed.coder import Coder
+from dcbench.codecs.packed.model import model_at
+from support.firmware import encoded_in_c
+
+MOTION = "time=0.0005,gyroscope=0.05,accelerometer=0.001,magnetometer=0.1"
+TRIAL_BYTES = {
+    ("thermometer", None, 1): 10.6,
+    ("thermometer", None, 15): 106,
+    ("thermometer", "0.05", 1): 4.3,
+    ("thermometer", "0.05", 15): 16.3,
+    ("motion", MOTION, 1): 10.6,
+    ("motion", MOTION, 10): 49,
+}
+"""Of differences in Exp-Golomb codes of a trained order, with one byte that counts the rows."""
+COMPILERS = {
+    "this machine": ["gcc"],
+    "Cortex-M4": ["arm-none-eabi-gcc", "-mthumb", "-mcpu=cortex-m4"],
+    "Cortex-M0+": ["arm-none-eabi-gcc", "-mthumb", "-mcpu=cortex-m0plus"],
+}
+ECG_ROWS_A_SECOND, MOST_OVER_PCODEC, MOST_CODE_BYTES = 360, 0.02, 4000
+
+
+def rows(path, tolerance, batch, folder):
+    """Trained on the first half. Gives the written sender's packets of the second."""
+    options = {"algos": "packed", "tolerance": tolerance, "batch": batch, "emit": folder}
+    best = dcbench.choose(path, "1kbit/s", minimize="bytes", **options).best
+    lines = path.read_bytes().splitlines()
+    later = lines[len(lines) // 2 :]
+    batches = [later[at : at + batch] for at in range(0, len(later) - batch + 1, batch)]
+    return best, batches, list(map(runpy.run_path(str(folder / "sender.py"))["encode"], batches))
+
+
+def firmware(folder, best, batches, packets):
+    for name, compiler in COMPILERS.items():
+        if shutil.which(compiler[0]):
+            flags = ["-std=c99", "-Os", "-fstack-usage", "-fno-asynchronous-unwind-tables", "-c"]
+            subprocess.run([*compiler, *flags, "encode.c"], cwd=folder, check=True)
+            sizes = (
+                subprocess.check_output(["size", "encode.o"], cwd=folder).splitlines()[1].split()
+            )
+            frames = (folder / "encode.su").read_text().splitlines()
+            code, stack = sum(map(int, sizes[:2])), sum(int(one.split("\t")[1]) for one in frames)
+            print(
+                f"  C for {name}: {code:,} B of code and tables, at most {stack} B of stack"
+                + "  MISSED" * (code > MOST_CODE_BYTES)
+            )
+    coder = Coder(model_at((folder / "model.json").read_bytes(), best.level))
+    in_c, seconds = encoded_in_c(folder, coder, batches, flags=["-Os"], repeats=200)
+    assert in_c == packets
+    each_s = seconds / sum(map(len, batches))
+    print(
+        f"  {1e6 * each_s:.2f} µs a row, {best.compress_s / each_s:.0f} times quicker than Python"
+    )
+
+
+def blocks(path):
+    whole = np.load(path)
+    for seconds, tolerance in itertools.product((1, 10, 300), (None, 2)):
+        count = seconds * ECG_ROWS_A_SECOND
+        parts = [whole[at : at + count] for at in range(0, len(whole), count)]
+        rounded = [np.round(part / (2 * (tolerance or 0) + 1)).astype(part.dtype) for part in parts]
+        theirs = sum(
+            len(standalone.simple_compress(np.ascontiguousarray(channel), ChunkConfig()))
+            for part in rounded
+            for channel in part.T
+        ) / len(parts)
+        size = "whole" if len(parts) == 1 else parts[0].nbytes
+        best = dcbench.choose(path, 1000, messages=size, tolerance=tolerance, minimize="bytes").best
+        over = best.output_bytes / theirs - 1
+        print(
+            f"ECG, {seconds} s, {best.label}: {best.output_bytes:,.0f} B, {over:+.1%} "
+            "over pcodec's "
+            f"{theirs:,.0f}{'  MISSED' * (over > MOST_OVER_PCODEC)}"
+        )
+
+
+def a_million(path, scratch):
+    """Reading and training, beside reading the same file for a codec of bytes."""
+    header, *lines = path.read_bytes().splitlines(keepends=True)
+    (long := scratch / "long.csv").write_bytes(
+        header + b"".join(itertools.islice(itertools.cycle(lines), 10**6))
+    )
+    for algo, levels in (("zlib", [1]), ("packed", [0])):
+        start = time.perf_counter()
+        dcbench.measure(algo, long, messages="lines", levels=levels, rounds=1)
+        seconds = time.perf_counter() - start
+        tracemalloc.start()
+        dcbench.measure(algo, long, messages="lines", levels=levels, rounds=1)
+        print(
+            f"A million rows, {algo}: {seconds:.1f} s, "
+            f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
+        )
+        tracemalloc.stop()
+
+
+def main(thermometer, motion, ecg):
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as scratch:
+        for (name, tolerance, batch), trial in TRIAL_BYTES.items():
+            path, folder = motion if name == "motion" else thermometer, Path(scratch, "code")
+            best, batches, packets = rows(path, tolerance, batch, folder)
+            mean = sum(map(len, packets)) / len(packets)
+            print(
+                f"{name}, {best.label}: {mean:.1f} B, at most {max(map(len, packets))}; "
+                f"the trial coder {trial}{'  MISSED' * (mean > trial)}"
+            )
+            if tolerance and batch > 1:
+                firmware(folder, best, batches, packets)
+        blocks(ecg)
+        a_million(thermometer, Path(scratch))
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(Path, sys.argv[1:])) if len(sys.argv) == 4 else __doc__)

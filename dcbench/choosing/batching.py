@@ -1,0 +1,214 @@
+"""Finding the batch together with the codec, its level and its dictionary, on a link with packets.
+
+Sizes jump with every message, symbol and billing step, so they are counted and never modelled.
+Each setting is first counted on a few packets, and only the leaders on all of them.
+"""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from dcbench.choosing.candidates import NONE, Candidate
+from dcbench.choosing.goal import Goal
+from dcbench.choosing.lineup import Lineup
+from dcbench.choosing.machines import slowed
+from dcbench.choosing.packets import counted
+from dcbench.choosing.sample import Payloads, Sample
+from dcbench.choosing.trial import Trial
+from dcbench.codecs.memory import peak_memory
+from dcbench.codecs.protocol import Codec
+from dcbench.codecs.setting import Setting
+from dcbench.timing import timer
+from dcfiles.errors import InputError
+from dcfiles.progress import Progress
+
+_AS_IT_IS = Setting(Codec(name=NONE, levels=[0], compress=lambda data, _: data, decompress=bytes))
+_FEWEST_PACKETS = 4
+"""A batch must fit this often into the sample."""
+_GLANCE, _LOOK, _ALL = 12, 60, 10**9  # packets
+_BYTES_FOR_A_PACKET = 4000  # a glance or a look takes fewer of larger ones
+_FAMILIES, _OF_ONE_CODEC, _LEVELS, _FINALISTS, _SMALLER_BATCHES = 5, 2, 3, 5, 12
+_GLANCES_END, _LOOKS_END, _COUNTS_END = 0.35, 0.55, 0.7  # shares of the budget
+
+Entry = tuple[Setting, Candidate]
+_Item = TypeVar("_Item")
+
+
+class BatchSearch:
+    """One search, which leaves a part of ``budget_s`` for timing what it finds."""
+
+    def __init__(
+        self,
+        sample: Sample,
+        goal: Goal,
+        batches: Sequence[int],
+        *,
+        slowdown: float,
+        budget_s: float,
+        started: float,
+        progress: Progress,
+    ) -> None:
+        self._sample, self._goal, self._slowdown = sample, goal, slowdown
+        self._budget_s, self._started, self._progress = budget_s, started, progress
+        longest = max(map(len, sample.runs))
+        self.largest_batch = max(1, min(longest, sample.messages // _FEWEST_PACKETS))
+        if max(batches) > longest:
+            raise InputError(f"The sample has batches of at most {longest:,}. Lower `batch`.")
+        self._given = sorted(batches) if len(batches) > 1 or not goal.max_delay_s else []
+        self._batches = functools.lru_cache(maxsize=64)(sample.batches)
+        self.is_cut_short = False
+
+    def shortlist(self, lineup: Lineup) -> Lineup:
+        """The few settings that are worth timing, each with its best batch."""
+        timer.settle_allocator()
+        favourites = lineup.favourites
+        glanced: list[tuple[Entry, Sequence[Trial]]] = []
+        families = sorted(lineup.families, key=lambda one: not {*one} & {*favourites})
+        for family in sorted(families, key=lambda one: one[0].codec.name != "packed"):
+            if glanced and self._is_past(_GLANCES_END):
+                break
+            some = dict.fromkeys(
+                family[at] for at in (0, len(family) // 2, 3 * len(family) // 4, -1)
+            )
+            if entries := [found for one in some for found in self._tried(one.setting, _GLANCE)]:
+                glanced.append((min(entries, key=self._merit), family))
+        glanced.sort(key=lambda pair: self._merit(pair[0]))
+        looked = []
+        for (setting, found), family in _varied(glanced, [one[0][0] for one in glanced], _FAMILIES):
+            counts = [(setting, found)]
+            for level in (one.setting for one in family):
+                if self._is_past(_LOOKS_END):
+                    break
+                counts.append((level, self.count(level, found.batch, _GLANCE)))
+            # A level that is too large here may win at a smaller batch, or a small one at a larger.
+            best = sorted(counts, key=self._cost)[: _LEVELS - 1]
+            best += sorted(counts, key=lambda entry: entry[1].output_bytes)[:1]
+            for one in {entry[0].level: entry[0] for entry in best}.values():
+                looked += self._tried(one, _LOOK)
+        looked.sort(key=self._merit)
+        finalists: list[Entry] = []
+        for setting, _ in _varied(looked, [entry[0] for entry in looked], _FINALISTS):
+            if not (finalists and self._is_past(_COUNTS_END, matters=False)):
+                finalists += self._tried(setting, _ALL)
+        if not any(one.codec.name == "packed" for one, _ in finalists):  # firmware may yet want it
+            for (setting, _), _ in [one for one in glanced if one[1][0].codec.name == "packed"][:1]:
+                finalists += self._tried(setting, _ALL)
+        payloads = functools.cache(self._payloads)
+        trials = [
+            [
+                Trial(
+                    setting=dataclasses.replace(one, batch=found.batch),
+                    payloads=payloads(found.batch),
+                    is_message=True,
+                )
+            ]
+            for one, found in finalists
+        ]
+        return dataclasses.replace(lineup, families=trials, guides=[])
+
+    def as_it_is(self) -> list[Candidate]:
+        """A batch with no codec, if that is better than single messages."""
+        found = self._best_batch(_AS_IT_IS, _ALL)
+        return [found] * (found.batch > 1)
+
+    def trade_off(self, setting: Setting) -> list[Candidate]:
+        """``setting`` at batches from one to several times its own."""
+        most = min(self.largest_batch, max(4 * setting.batch, 16))
+        ladder = {*np.geomspace(1, most, 12).round().astype(int).tolist(), setting.batch}
+        return [self.count(setting, batch, _LOOK) for batch in sorted(ladder)]
+
+    def count(self, setting: Setting, batch: int, most: int) -> Candidate:
+        """Its figures on at most this many packets, spread over the sample."""
+        self._progress(
+            "Finding the batch", min(timer.now() - self._started, self._budget_s), self._budget_s
+        )
+        setting, batches = dataclasses.replace(setting, batch=batch), self._batches(batch)
+        most = min(
+            most, max(2, int(most * _BYTES_FOR_A_PACKET / batch / self._sample.message_bytes))
+        )
+        items = list(map(self._sample.join, batches[:: -(-len(batches) // most)]))
+        calls = setting.calls(reuse=True)
+        calls.decompress(calls.compress(items[0][:200]))  # the first call sets the context up
+        there = timer.time_piece(calls.compress, items)
+        back = timer.time_piece(calls.decompress, there.outputs[:_GLANCE])
+        sizes, is_work = counted(map(len, there.outputs)), setting.codec.name != NONE
+        peak = peak_memory(setting, items) if self._goal.limits_memory and is_work else None
+        return Candidate.of(
+            setting,
+            sum(map(len, there.outputs)) / len(items) / batch,
+            compress_s=is_work * there.seconds / len(items) / batch,
+            decompress_s=is_work * back.seconds / len(back.outputs) / batch,
+            packet_sizes=sizes,
+            packet_bytes_max=max(sizes),
+            compress_memory_bytes=peak.compress_bytes if peak else None if is_work else 0,
+            decompress_memory_bytes=peak.decompress_bytes if peak else None if is_work else 0,
+        )
+
+    def _tried(self, setting: Setting, packets: int) -> list[Entry]:
+        try:
+            return [(setting, self._best_batch(setting, packets))]
+        except Exception:  # a plug-in may raise anything, and then has no figures
+            return []
+
+    def _best_batch(self, setting: Setting, packets: int) -> Candidate:
+        goal, count = self._goal, functools.cache(functools.partial(self.count, setting))
+
+        def at(batch: int) -> Candidate:
+            return count(batch, packets)
+
+        def best_of(batches: Sequence[int], most: int = packets) -> int:
+            return min(batches, key=lambda batch: self._merit((setting, count(batch, most))))
+
+        if self._given:
+            return at(best_of(self._given))
+        assert goal.link and goal.every_s and goal.max_delay_s
+        waits = int(max(0, goal.max_delay_s - goal.link.send(1).delay_s) / goal.every_s)
+        low, high = 1, min(waits + 1, self.largest_batch)
+        batch = high
+        while low < high:  # for the largest batch that is neither too long nor too late
+            breaches = goal.breaches(slowed(at(batch), self._slowdown))
+            if over := [one.used / one.allowed for one in breaches if one.limit != "duty cycle"]:
+                high = batch - 1
+                batch = max(low + 1, min(high, int(batch / max(over))))
+            else:
+                low, batch = batch, min(2 * batch, (batch + high + 1) // 2)
+        if packets == _GLANCE:
+            return at(low)
+        # A smaller batch may just fit in a billing step, a symbol or a fragment.
+        step = max(1, low // 2 // _SMALLER_BATCHES)
+        near = best_of(range(low, max(0, low // 2 - 1), -step), _LOOK)
+        near = best_of(range(min(low, near + step), max(0, near - step), -max(1, step // 6)), _LOOK)
+        return at(best_of([low, near]))
+
+    def _merit(self, entry: Entry) -> tuple[float, ...]:
+        return self._goal.excess(slowed(entry[1], self._slowdown)), *self._cost(entry)
+
+    def _cost(self, entry: Entry) -> tuple[float, ...]:
+        cost = self._goal.line(slowed(entry[1], self._slowdown)).fixed
+        return float(f"{cost:.9g}"), entry[1].output_bytes
+
+    def _payloads(self, batch: int) -> Payloads:
+        sample, batches = self._sample, self._batches(batch)
+        if batch == 1:
+            return sample.payloads[0]
+        messages = sum(map(len, itertools.chain(*batches))) / sample.message_bytes
+        return Payloads(
+            "bytes", list(map(sample.join, batches)), messages, batch * len(batches), batch
+        )
+
+    def _is_past(self, share: float, matters: bool = True) -> bool:
+        is_past = timer.now() > self._started + share * self._budget_s
+        self.is_cut_short |= is_past and matters
+        return is_past
+
+
+def _varied(ranked: Sequence[_Item], settings: Sequence[Setting], count: int) -> list[_Item]:
+    """The first few, but no more than two of one codec."""
+    names = [one.codec.name for one in settings]
+    return [one for at, one in enumerate(ranked) if names[:at].count(names[at]) < _OF_ONE_CODEC][
+        :count
+    ]

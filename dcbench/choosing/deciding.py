@@ -1,0 +1,224 @@
+"""From measured settings and a goal to the answer. Nothing here is timed or read."""
+
+import collections
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from dcbench.choosing.candidates import NONE, Candidate, CandidateSet
+from dcbench.choosing.envelope import Line, Segment, lower_envelope, rates_within
+from dcbench.choosing.goal import TOLERANCE_EXCEEDED, Goal
+from dcbench.choosing.packets import traffic
+from dcbench.choosing.refusals import nothing_fits
+from dcbench.choosing.result import Choice, Day, LinkChoice, Outcome, Range
+from dcbench.choosing.snippets import setting_of, snippet_for
+from dcfiles.errors import Infeasible, InputError
+from dcfiles.names import listed
+from dcfiles.quantities import format_rate
+from jcora import Link
+
+NEAR = 1.05
+_RUNNERS_UP, _LEVELS_OF_ONE_CODEC = 3, 2
+
+
+def decide(data: CandidateSet, goal: Goal, algos: Sequence[str] = ()) -> Choice:
+    """The best of ``data``'s settings and of sending as it is. ``algos`` narrows the codecs."""
+    offered = [setting for setting in data.settings if not algos or setting.algo in algos]
+    if goal.link and data.as_it_is.packet_sizes is None:
+        raise InputError(
+            "A link with packets needs the size of each, which these results do not have. Give the "
+            "data as PATH, with `clock` for a slower device."
+        )
+    offered += [setting for setting in data.settings if algos and setting.algo == NONE]
+    allowed, refusals = _allowed(offered, data, goal)
+    known, notes = _with_figures(allowed, data, goal)
+    notes += refusals
+    # Of two that cost the same, the first is taken: the quicker.
+    within = sorted((setting for setting in known if not goal.excess(setting)), key=_work_s)
+    eligible = [data.as_it_is] * (not goal.excess(data.as_it_is))
+    eligible += [one for one in within if one.packet_sizes or not goal.link]
+    if not eligible:
+        raise Infeasible(" ".join([nothing_fits([data.as_it_is, *known], data, goal), *refusals]))
+    lines = [goal.line(setting) for setting in eligible]
+    segments = lower_envelope(lines, *goal.span_bps)
+    links = [_link(data, goal, eligible, segments, rate) for rate in goal.links_bps]
+    if rough := [format_rate(link.link_bps) for link in links if link.best.rough]:
+        notes.append(rough_note(rough))
+    best, curve = links[0].best, data.findings.trade_off if goal.link and goal.every_s else ()
+    curve = tuple(
+        eligible[segments[0].line] if one.batch == best.batch else one
+        for one in curve
+        if one.model_copy(update={"batch": best.batch}).label == best.label
+    )
+    return Choice(
+        links=tuple(links),
+        ranges=tuple(_range(goal, eligible, segment) for segment in segments),
+        closest=closest(known, goal),
+        goal=goal,
+        data=data,
+        eligible=tuple(eligible),
+        notes=(*data.notes, *notes),
+        trade_off=tuple(outcome_of(one, data, goal, goal.links_bps[0]) for one in curve),
+    )
+
+
+def rough_note(rates: Sequence[str]) -> str:
+    """What to say of a best setting that the race did not finish."""
+    return (
+        f"The best at {listed(rates)} was measured on only a part of the sample. For sure figures, "
+        "race the data for that `link` with a larger `budget_s`."
+    )
+
+
+def leaders(settings: Iterable[Candidate], goal: Goal, rate_bps: float) -> list[Candidate]:
+    """The best and its runners-up."""
+    seen: collections.Counter[tuple[str, int]] = collections.Counter()
+    found = []
+    for setting in sorted(settings, key=lambda one: goal.line(one).at(rate_bps)):
+        seen[setting.algo, setting.batch] += 1
+        if seen[setting.algo, setting.batch] <= _LEVELS_OF_ONE_CODEC:
+            found.append(setting)
+        if len(found) > _RUNNERS_UP:
+            break
+    return found
+
+
+def closest(settings: Sequence[Candidate], goal: Goal) -> Candidate | None:
+    """The least over the limits, if all are over them, or all the lossy ones."""
+    lossy = [one for one in settings if one.worst_ssim is not None and goal.min_quality < 1]
+    for group in (settings, lossy):
+        if group and all(map(goal.excess, group)):
+            return min(group, key=lambda one: (goal.excess(one), -(one.worst_ssim or 1.0)))
+    return None
+
+
+def _work_s(setting: Candidate) -> float:
+    return setting.compress_s + (setting.decompress_s or 0.0)
+
+
+def _allowed(
+    settings: Sequence[Candidate], data: CandidateSet, goal: Goal
+) -> tuple[list[Candidate], list[str]]:
+    """Those that lose no more than the user accepts, and a word on the others."""
+    kept, notes = list(filter(goal.allows, settings)), []
+    if loose := [one for one in settings if not goal.allows(one)]:
+        notes.append(f"{TOLERANCE_EXCEEDED}: {_algos(loose)}.")
+    if goal.refuses(data.conversion):
+        converted = [
+            one for one in kept if (own := setting_of(one, data)) and own.codec.kind == "image"
+        ]
+        kept = [one for one in kept if one not in converted]
+        notes.append(
+            f"Left out, as the pixels would not come back exact: {_algos(converted)}. A "
+            "`min_quality` below 1 accepts the conversion."
+        )
+    return kept, notes
+
+
+def _with_figures(
+    settings: Sequence[Candidate], data: CandidateSet, goal: Goal
+) -> tuple[list[Candidate], list[str]]:
+    """Those that have every figure that the goal needs, and a word on the others."""
+    notes = []
+    known = [one for one in settings if goal.excess(one) or not goal.lacking(one)]
+    if settings and not known and data.source != "race":
+        raise InputError(
+            f"The results for {data.input} have no memory figures, which `max_memory` needs. "
+            "Give the data as PATH, or measure with `memory`."
+        )
+    if unknown := [one for one in settings if one not in known and not one.rough]:
+        notes.append(f"Left out, as their memory is not known: {_algos(unknown)}.")
+    untimed = [one for one in known if one.decompress_s is None]
+    if goal.minimize == "time" and untimed:
+        if len(untimed) == len(known):
+            notes.append("These results have no decompression times, so the totals lack them.")
+        else:
+            notes.append(f"Left out, as they have no decompression time: {_algos(untimed)}.")
+            known = [one for one in known if one.decompress_s is not None]
+    return known, notes
+
+
+def _algos(settings: Iterable[Candidate]) -> str:
+    return listed(setting.algo for setting in settings)
+
+
+def _link(
+    data: CandidateSet,
+    goal: Goal,
+    eligible: Sequence[Candidate],
+    segments: Sequence[Segment],
+    rate_bps: float,
+) -> LinkChoice:
+    place = next(at for at, segment in enumerate(segments) if rate_bps <= segment.to_bps)
+    best, gzip = eligible[segments[place].line], data.gzip_default
+
+    def cost(setting: Candidate) -> float:
+        return goal.line(setting).at(rate_bps)
+
+    def outcome(setting: Candidate) -> Outcome:
+        noise = goal.noise(setting).at(rate_bps) + goal.noise(best).at(rate_bps)
+        is_close = abs(cost(setting) - cost(best)) <= noise
+        more: dict[str, Any] = {"tied": is_close and setting is not best and not setting.rough}
+        if setting is best and (code := snippet_for(setting, data)):
+            more |= {"python": code.python, "shell": code.shell, "shell_note": code.shell_note}
+        return outcome_of(setting, data, goal, rate_bps).model_copy(update=more)
+
+    lines = [goal.line(setting) for setting in eligible]
+    near_from_bps, near_to_bps = rates_within(goal.line(best), lines, NEAR, *goal.span_bps)
+    others = (setting for setting in leaders(eligible, goal, rate_bps) if setting is not best)
+    return LinkChoice(
+        link_bps=rate_bps,
+        best=outcome(best),
+        runners_up=tuple(map(outcome, others)),
+        as_it_is=outcome(best if best == data.as_it_is else data.as_it_is),
+        gzip_default=outcome(gzip) if gzip else None,
+        range=place,
+        near_from_bps=near_from_bps,
+        near_to_bps=near_to_bps,
+    )
+
+
+def outcome_of(setting: Candidate, data: CandidateSet, goal: Goal, rate_bps: float) -> Outcome:
+    """All that follows from one setting on one link."""
+    link, gzip = goal.link or Link(rate_bps=rate_bps), data.gzip_default
+    sent, batch = traffic(setting, link, goal.radio_watts), setting.batch
+    joules = goal.cpu_watts * setting.compress_s + sent.joules / batch
+    cost, day = goal.line(setting).at(rate_bps), None
+    if goal.every_s:
+        batches = 86400 / goal.every_s / batch
+        day = Day(
+            packets=batches * sent.packets,
+            airtime_s=batches * sent.airtime_s,
+            wire_bytes=batches * sent.wire_bytes,
+            joules=batches * batch * joules,
+            cost=None if sent.price is None else batches * sent.price,
+        )
+    return Outcome(
+        **dict(setting),
+        ratio=data.message_bytes / setting.output_bytes,
+        send_s=sent.airtime_s / batch,
+        total_s=_work_s(setting) + sent.airtime_s / batch,
+        energy_j=joules,
+        cost=cost,
+        saving=1 - cost / goal.line(data.as_it_is).at(rate_bps),
+        saving_against_gzip=1 - cost / goal.line(gzip).at(rate_bps) if gzip else None,
+        packet_bytes_mean=sent.payload_bytes,
+        airtime_s=sent.airtime_s,
+        wire_bytes=sent.wire_bytes,
+        delay_s=goal.delay_s(setting, link),
+        per_day=day,
+        fits=not goal.excess(setting),
+    )
+
+
+def _range(goal: Goal, eligible: Sequence[Candidate], segment: Segment) -> Range:
+    winner = eligible[segment.line]
+    line, ends = goal.line(winner), (segment.from_bps, segment.to_bps)
+
+    def may_win(setting: Candidate) -> bool:
+        cost, noise = goal.line(setting), goal.noise(setting)
+        least = Line(fixed=cost.fixed - noise.fixed, per_rate=cost.per_rate - noise.per_rate)
+        return any(NEAR * least.at(rate) < line.at(rate) for rate in ends)
+
+    is_rough = winner.rough or any(one.rough and may_win(one) for one in eligible)
+    own = {"rough": is_rough, "from_bps": segment.from_bps, "to_bps": segment.to_bps}
+    return Range.model_validate(dict(winner) | own)

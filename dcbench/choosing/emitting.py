@@ -1,0 +1,170 @@
+"""Writing a sender and a receiver that need nothing of dcbench, with the choice beside them."""
+
+import functools
+import inspect
+import math
+import re
+import sys
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from dcbench.choosing import sentences
+from dcbench.choosing.candidates import NONE
+from dcbench.choosing.firmware import firmware_tables
+from dcbench.choosing.goal import Goal
+from dcbench.choosing.result import Choice
+from dcbench.choosing.sending import in_packets
+from dcbench.choosing.snippets import setting_of
+from dcbench.codecs.features import Snippet
+from dcbench.codecs.packed.coder import MOST_ROWS
+from dcbench.codecs.packed.model import model_at
+from dcbench.codecs.setting import KEEP_HEAP
+from dcbench.results.dictionaries import read_dictionary
+from dcbench.workloads import framings
+from dcbench.workloads.framings import joints
+from dcfiles.atomic import write_atomic
+from dcfiles.errors import InputError
+
+CHOICE_FILE = "choice.json"
+_CODE = ("sender.py", "receiver.py", "README.md")
+_FIRMWARE = ("encode.c", "encode.h", "decode.js")
+_DICTIONARY, _MODEL = "dictionary.bin", "model.json"
+_AS_IT_IS = Snippet(python="\ncompressed = data", receiver="\ndata = compressed")
+_PACKAGES = {"PIL": "pillow", "zlib_ng": "zlib-ng"}
+_ROOM, _LEAST_LIMIT = 16, 2**16
+"""A batch may be this many times as large as the sample's before both ends refuse it."""
+
+
+def check_folder(folder: Path, goal: Goal) -> None:
+    """Find out before the race whether its code can be written."""
+    if len(goal.links_bps) > 1:
+        raise InputError("`emit` writes the code for one link. Give exactly one `link`.")
+    _check_files(folder)
+
+
+def _check_files(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give `emit` a folder.")
+    own = [name for name in (*_CODE, *_FIRMWARE, _DICTIONARY, _MODEL) if (folder / name).exists()]
+    if own and not (folder / CHOICE_FILE).exists():
+        raise InputError(
+            f"{folder} has a {own[0]} that dcbench did not write. Give `emit` another folder."
+        )
+
+
+def emit(choice: Choice, folder: Path) -> list[Path]:
+    """Write the files of the best setting on the first link, in place of an earlier choice's."""
+    _check_files(folder)
+    best, data = choice.best, choice.data
+    dictionary = read_dictionary(best.dictionary) if best.dictionary else b""
+    setting = setting_of(best, data, dictionary)
+    code = setting.code(data.conversion) if setting else _AS_IT_IS if best.algo == NONE else None
+    kind = setting.codec.kind if setting else "bytes"
+    is_apart = best.batch == 1 or data.joint != "nothing"
+    if not (code and is_apart) or (kind == "array" and not data.findings.array):
+        remedy = (
+            "Give the data as PATH" if code else "Choose among dcbench's own codecs, with `algos`"
+        )
+        raise InputError(f"No code can be written for {best.label} from these results. {remedy}.")
+    is_packed = best.algo == "packed"
+    name = (_MODEL if is_packed else _DICTIONARY) * bool(dictionary)
+    facts = _facts(choice, kind) | {"code": code, "dictionary": name, "is_packed": is_packed}
+    files: dict[str, str | bytes] = {name: dictionary} if name else {}
+    modules = set()
+    for file, text in (("sender.py", code.python), ("receiver.py", code.receiver or code.python)):
+        imports, _, call = text.partition("\n")
+        modules |= set(re.findall(r"(?:^\w+|,) (\w+)", imports))
+        more = ["pathlib"] * bool(name) + ["itertools"] * (file == "sender.py")
+        more += {"image": ["io", "PIL.Image"], "array": ["importlib", "io"]}.get(kind, [])
+        lines = [f"import {', '.join(more)}"] * bool(more) + [imports] * bool(imports)
+        files[file] = _render(file, facts | {"imports": "\n".join(lines), "call": call})
+    needs = sorted(_PACKAGES.get(one, one) for one in modules - {"", *sys.stdlib_module_names})
+    files["README.md"] = _render("README.md", facts | {"needs": " ".join(needs)})
+    if is_packed:
+        facts |= firmware_tables(model_at(dictionary, best.level))
+        files |= {file: _render(file, facts) for file in _FIRMWARE}
+    written = [write_atomic(folder / CHOICE_FILE, _portable(choice, name))]
+    written += [write_atomic(folder / file, content) for file, content in files.items()]
+    for stale in {*_FIRMWARE, _DICTIONARY, _MODEL} - set(files):
+        (folder / stale).unlink(missing_ok=True)
+    return written
+
+
+def _facts(choice: Choice, kind: str) -> dict[str, Any]:
+    best, data, link = choice.best, choice.data, choice.links[0]
+    largest = max(data.findings.largest_message_bytes or 0, best.batch * data.message_bytes)
+    largest *= 1 if kind == "bytes" else _ROOM  # its numbers take more than its file
+    limit = min(
+        2**30 if largest < 2**29 else 2**31 - 1,
+        2 ** math.ceil(math.log2(max(_ROOM * largest, _LEAST_LIMIT))),
+    )
+    noun = framings.noun(data.framing)
+    message = "a line without its end" if noun == "line" else f"the bytes of one {noun}"
+    if kind == "array" and (array := data.findings.array):
+        shape = ", ".join(map(str, (-1, *array[1])))
+        block = f'its bytes, which `numpy.frombuffer(it, "{array[0]}").reshape({shape})` reads'
+        message += ", or a NumPy array. It comes back as "
+        message += block if noun == "block" else "a .npy file"
+    texts = (
+        sentences.answer(choice, link),
+        sentences.savings(choice, link),
+        sentences.other_period(choice),
+        *sentences.of_setting(best),
+    )
+    return {
+        "best": best,
+        "kind": kind,
+        "array": data.findings.array,
+        "is_blocks": noun == "block",
+        "is_lines": noun == "line",
+        "joint": data.joint,
+        "limit": limit,
+        "max_packet_bytes": (choice.goal.link and choice.goal.link.max_bytes) or limit,
+        "most_rows": min(MOST_ROWS, max(256, 4 * best.batch)),
+        "keep_heap": KEEP_HEAP,
+        "source": {
+            one.__name__: inspect.getsource(one)
+            for one in (joints.joined, joints.split, in_packets)
+        },
+        "answer": textwrap.fill(" ".join(filter(None, texts)).replace("`", ""), 100),
+        "message": message,
+    }
+
+
+def _portable(choice: Choice, dictionary: str) -> str:
+    """The choice on its first link, with no other setting and no path of this machine."""
+    link = choice.links[0]
+
+    def bare(one: Any) -> Any:
+        own = dictionary if one is link.best else None
+        return one.model_copy(
+            update={"dictionary": own or None, "preview": None, "python": None, "shell": None}
+        )
+
+    others = {"runners_up": (), "gzip_default": None, "range": 0}
+    findings = choice.data.findings.model_copy(update={"trade_off": ()})
+    kept = {
+        "links": (link.model_copy(update={"best": bare(link.best), **others}),),
+        "ranges": (bare(choice.ranges[link.range]),),
+        "data": choice.data.model_copy(update={"settings": (), "findings": findings}),
+        "closest": None,
+        "trade_off": (),
+    }
+    return choice.model_copy(update=kept).model_dump_json(indent=1) + "\n"
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("dcbench.choosing"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+
+
+def _render(file: str, facts: dict[str, Any]) -> str:
+    return _templates().get_template(f"{file}.txt").render(facts)

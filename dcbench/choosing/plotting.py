@@ -1,0 +1,66 @@
+"""The plot of a choice: what each setting that wins somewhere costs at every rate."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from dcbench.choosing.result import Choice
+from dcfiles.figures import GREY, INK, axes_or_new, label, look, styled
+
+_COSTS = {
+    "time": "total time (s)",
+    "energy": "energy (J)",
+    "bytes": "bytes sent",
+    "airtime": "airtime (s)",
+    "cost": "cost",
+}
+
+
+@styled()
+def plot_choice(choice: Choice, axes: Axes | None) -> Axes:
+    """Each winner is thick over the rates at which it is best. A dot marks each link's answer."""
+    axes, goal, plain = axes_or_new(axes), choice.goal, choice.data.as_it_is
+    if goal.link:
+        return _against_delay(choice, axes)
+    rates = np.geomspace(*goal.span_bps, 100)
+    for index, winner in enumerate(choice.ranges):
+        cost = np.vectorize(goal.line(winner).at)
+        colour = GREY if winner.algo == plain.algo else look(index).color
+        won = np.geomspace(winner.from_bps, winner.to_bps, 30)
+        axes.plot(rates, cost(rates), color=colour, linewidth=0.6, alpha=0.5)
+        axes.plot(won, cost(won), color=colour, linewidth=2.5, label=label(winner.label))
+    if all(winner.algo != plain.algo for winner in choice.ranges):
+        axes.plot(rates, [goal.line(plain).at(r) for r in rates], color=GREY, label=plain.label)
+    best = [link.best.cost for link in choice.links]
+    axes.plot([link.link_bps for link in choice.links], best, "o", color=INK)
+    axes.set(title=label(choice.data.input), xlabel="link rate (bit/s)", xscale="log")
+    axes.set(ylabel=_COSTS[goal.minimize], yscale="log")
+    axes.legend()
+    return axes
+
+
+def _against_delay(choice: Choice, axes: Axes) -> Axes:
+    """The best setting at each batch, whose size stands beside it."""
+    best, goal, colour = choice.best, choice.goal, look(0).color
+    points, per_day = choice.trade_off or (best,), 86400 / goal.every_s if goal.every_s else 1
+    delays, costs = np.array([(one.delay_s or 0, one.cost * per_day) for one in points]).T
+    fits = np.array([one.fits for one in points])
+    axes.plot(delays, costs, color=colour)
+    for shown, face, name in ((fits, colour, "a batch"), (~fits, "white", "over a limit")):
+        if shown.any():
+            axes.plot(delays[shown], costs[shown], "o", color=colour, mfc=face, label=name)
+    axes.plot(best.delay_s or 0, best.cost * per_day, "*", color=INK, ms=13, label="the choice")
+    for one, *place in zip(points, delays, costs, strict=True):
+        if 0 < abs(one.batch / best.batch - 1) < 0.2:
+            continue  # its number would cover the choice's
+        axes.annotate(
+            str(one.batch), (place[0], place[1]), (4, 5), textcoords="offset points", fontsize=8
+        )
+    if goal.max_delay_s:
+        axes.axvline(goal.max_delay_s, color=GREY, dashes=(4, 2), label="the longest delay")
+    axes.set(title=label(best.label), xlabel="delay of the first message (s)", xscale="log")
+    axes.set(
+        ylabel=f"{_COSTS[goal.minimize]} {'in a day' if goal.every_s else 'of a message'}",
+        yscale="log",
+    )
+    axes.legend()
+    return axes

@@ -1,0 +1,280 @@
+"""Racing settings: who takes the next turn, and who is not worth one.
+
+Every setting gets a short first look. After that only those go on which, if all their doubt went
+their way, could be the best on a link that was asked about. A small share of the budget goes to
+the rest of what the answer shows: the runners-up, and the winners at other rates.
+"""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Sequence
+
+from dcbench.choosing.candidates import Candidate
+from dcbench.choosing.envelope import Line
+from dcbench.choosing.goal import Goal
+from dcbench.choosing.lineup import Lineup
+from dcbench.choosing.standings import Standings
+from dcbench.choosing.trial import CodecError, Trial
+from dcbench.timing import timer
+from dcfiles.errors import warn
+from dcfiles.names import listed
+from dcfiles.progress import Progress
+
+_SPARE_SHARE = 0.05
+"""Of the budget, for what cannot change the choice."""
+_REPEAT_SHARE = 0.1
+"""Of the budget, for timing the close ones again."""
+_CURVE_SHARE = 0.1
+"""Of the budget, for the other levels of the winner and of gzip, so that they can be fitted."""
+_MOST_PASSES, _PASSES_TO_SHOW = 12, 3
+_TIME_MATTERS = 0.003
+"""A time is measured again while its doubt is over this share of the cost."""
+_NEXT_LEVEL_SLOWER = 2
+_CALLS_FOR_MEMORY = 3
+_FORECAST_ERROR = 1.2
+
+
+class Race:
+    """One race, which is to end ``budget_s`` after ``started``."""
+
+    def __init__(
+        self,
+        lineup: Lineup,
+        standings: Standings,
+        goal: Goal,
+        *,
+        budget_s: float,
+        started: float,
+        progress: Progress,
+    ) -> None:
+        self._lineup, self._standings, self._goal = lineup, standings, goal
+        self._budget_s, self._started, self._progress = budget_s, started, progress
+        self._spare_s, self._repeat_s = _SPARE_SHARE * budget_s, _REPEAT_SHARE * budget_s
+        self._failed: dict[Trial, str] = {}
+        self._unaffordable: dict[Trial, None] = {}
+
+    def run(self) -> tuple[dict[Trial, Candidate], list[str]]:
+        """The settings that were measured, at this machine's speed, and a note on any others."""
+        timer.settle_allocator()
+        for guide in self._lineup.guides:
+            while not guide.is_complete and guide not in self._failed:
+                self._turn(guide)
+            if guide.codec.lossy:
+                guide.put_worst_first()
+        self._turn(self._lineup.gzip_default)
+        for favourite in self._lineup.favourites:
+            while not favourite.is_complete and favourite not in self._failed:
+                self._turn(favourite)
+        for first, *_ in self._lineup.families:
+            with contextlib.suppress(CodecError):  # its first turn will say so
+                first.pilot()
+        lossy = [one for one in self._lineup.families if one[0].codec.lossy]
+        for family in sorted(lossy, key=lambda family: family[0].seconds_per_byte):
+            is_plug_in = not family[0].codec.features.compressor  # its quality need not rise
+            for levels in zip(family) if is_plug_in else [family]:
+                self._search_quality(levels)
+        self._look_at([one for one in self._lineup.families if one not in lossy])
+        while self._round():
+            pass
+        while self._repeat():
+            pass
+        self._finish_curves()
+        self._warn_of_failures()
+        notes = self._drop_unfinished()
+        shown = dict.fromkeys([*itertools.chain(*self._lineup.families), self._lineup.gzip_default])
+        estimates = self._standings.estimates
+        return {one: estimates[one] for one in shown if one in estimates}, notes
+
+    def finish_all(self) -> tuple[dict[Trial, Candidate], list[str]]:
+        """In place of ``run``, for a few settings that all need exact figures."""
+        timer.settle_allocator()
+        trials = list(
+            dict.fromkeys([*itertools.chain(*self._lineup.families), self._lineup.gzip_default])
+        )
+        for trial in trials:
+            while not (trial.is_complete or trial in self._failed):
+                self._turn(trial)
+        for trial in trials * _PASSES_TO_SHOW:
+            if trial not in self._failed and self._forecast_s(trial) <= min(
+                self._repeat_s / 4, self._left_s()
+            ):
+                self._repeat_s -= self._turn(trial)
+        self._warn_of_failures()
+        return dict(self._standings.estimates), []
+
+    def _search_quality(self, family: Sequence[Trial]) -> None:
+        """Bisect for the lowest level that has the quality, and check it on every photograph."""
+        standings = self._standings
+        while True:
+            short = [one for one in family if self._falls_short(one)]
+            above = family[family.index(short[-1]) + 1 :] if short else family
+            if not above:
+                return
+            untried = list(itertools.takewhile(lambda one: not one.is_started, above))
+            trial = untried[(len(untried) - 1) // 2] if untried else above[0]
+            if trial.is_complete or trial in self._failed:
+                return
+            if not trial.is_started:
+                trial.seconds_per_byte = max(one.seconds_per_byte for one in family)
+                least = standings.least_untried(family, below=short[-1] if short else None)
+            elif trial in standings.costs:
+                least = standings.costs[trial].least
+            else:
+                return  # over a limit on memory
+            # Half a check of its quality is worth nothing, so there must be time for all of it.
+            if not self._offer_turn(trial, least, trial.seconds_per_byte * trial.left_bytes):
+                return
+            if self._falls_short(trial):
+                trial.put_worst_first()
+
+    def _falls_short(self, trial: Trial) -> bool:
+        return trial.worst_ssim is not None and trial.worst_ssim < self._goal.min_quality
+
+    def _look_at(self, families: Sequence[Sequence[Trial]]) -> None:
+        """A first turn for each level, the lowest of every codec first, until they are too slow."""
+        for place in range(max(map(len, families), default=0)):
+            for family in (one for one in families if place < len(one)):
+                trial, lower = family[place], family[max(0, place - 2) : place]
+                if not trial.is_started and all(o.is_started or o in self._failed for o in lower):
+                    if lower:
+                        trial.seconds_per_byte = _NEXT_LEVEL_SLOWER * lower[-1].seconds_per_byte
+                    least = self._standings.least_untried(lower)
+                    self._offer_turn(trial, least, self._forecast_s(trial))
+
+    def _offer_turn(self, trial: Trial, least: Line, needed_s: float) -> bool:
+        """A turn for a trial that costs ``least`` at the least, if it is worth one."""
+        if self._standings.may_win(least, self._goal.links_bps):
+            if needed_s <= self._left_s():
+                self._turn(trial)
+                return True
+            self._unaffordable[trial] = None
+        return self._standings.may_win(least, self._standings.all_rates) and self._spare_turn(trial)
+
+    def _round(self) -> bool:
+        """A turn for each that is still in the race, the most promising first."""
+        standings, went = self._standings, []
+        standings.review()
+
+        def waiting(trials: Sequence[Trial]) -> list[Trial]:
+            return [o for o in dict.fromkeys(trials) if not (o.is_complete or o in self._failed)]
+
+        ahead = waiting([*standings.best(), self._lineup.gzip_default])
+        # The time to finish those ahead is kept for them, so that the answer is not rough.
+        needs_s = (_FORECAST_ERROR * one.seconds_per_byte * one.left_bytes for one in ahead)
+        kept_s = sum(need_s for need_s in needs_s if need_s < self._left_s())
+        for trial in waiting([*ahead, *standings.contenders(self._goal.links_bps)]):
+            if trial.codec.lossy:
+                continue
+            if self._forecast_s(trial) <= self._left_s() - (0 if trial in ahead else kept_s):
+                self._turn(trial)
+                went.append(trial)
+            else:
+                self._unaffordable[trial] = None
+        others = waiting([*standings.shown(), *standings.contenders(standings.all_rates)])
+        others = sorted((one for one in others if one not in went), key=self._forecast_s)
+        return bool(went + [one for one in others if self._spare_turn(one, kept_s)])
+
+    def _repeat(self) -> bool:
+        """One more pass for each complete trial whose time is in doubt, where that matters."""
+        standings, went = self._standings, False
+        standings.review()
+        close = standings.contenders(self._goal.links_bps)
+        shown = [*standings.shown(), self._lineup.gzip_default]
+        for trial in dict.fromkeys([*close, *shown, *standings.contenders(standings.all_rates)]):
+            passes, cost = len(trial.later_passes), standings.costs.get(trial)
+            if not trial.is_complete or trial in self._failed or passes >= _MOST_PASSES:
+                continue
+            matters = False
+            if trial in close and cost and self._goal.minimize in ("time", "energy"):
+                doubt = cost.most.fixed - cost.likely.fixed
+                matters = doubt > _TIME_MATTERS * cost.likely.at(max(self._goal.links_bps))
+            most_s = self._repeat_s / (2 if matters else 40)
+            is_wanted = matters or passes < _PASSES_TO_SHOW
+            if is_wanted and self._forecast_s(trial) <= min(most_s, self._left_s()):
+                self._repeat_s -= self._turn(trial)
+                went = True
+        return went
+
+    def _finish_curves(self) -> None:
+        """Take the usual levels of the winners and of gzip through the sample, quickest first."""
+        wanted = [*self._standings.best(), self._lineup.gzip_default]
+        levels = []
+        for family in (one for one in self._lineup.families if any(o in one for o in wanted)):
+            slowest = max(one.seconds_per_byte for one in family)
+            for trial in (one for one in family if one.setting.level in one.codec.levels):
+                # A quality changes the time little, but a higher level may be far slower.
+                trial.seconds_per_byte = trial.seconds_per_byte or slowest * trial.codec.lossy
+                levels.append(trial)
+        end = timer.now() + min(_CURVE_SHARE * self._budget_s, self._left_s())
+
+        def needs_s(trial: Trial) -> float:
+            first_pass_s = trial.seconds_per_byte * trial.left_bytes
+            return _FORECAST_ERROR * first_pass_s if trial.seconds_per_byte else math.inf
+
+        for trial in sorted(levels, key=needs_s):
+            while not (trial.is_complete or trial in self._failed):
+                if timer.now() + needs_s(trial) > end:
+                    break
+                self._turn(trial)
+        for trial in levels * _PASSES_TO_SHOW:
+            is_wanted = trial.is_complete and len(trial.later_passes) < _PASSES_TO_SHOW
+            if is_wanted and timer.now() + self._forecast_s(trial) <= end:
+                self._turn(trial)
+
+    def _warn_of_failures(self) -> None:
+        for algo in dict.fromkeys(one.codec.name for one in self._failed):
+            own = [one for one in self._failed if one.codec.name == algo]
+            names = listed(Candidate.of(one.setting).label for one in own)
+            warn(f"Left out {names}: {self._failed[own[0]].rstrip('.')}.")
+
+    def _drop_unfinished(self) -> list[str]:
+        """Keep a setting of unchecked quality from winning, and say what lacked time."""
+        standings = self._standings
+        while unchecked := [o for o in standings.best() if o.codec.lossy and not o.is_complete]:
+            for trial in unchecked:
+                self._unaffordable[trial] = None
+                standings.remove(trial)
+        hopeful = set(standings.contenders(self._goal.links_bps)).difference(standings.best())
+        missed = [
+            one.codec.name
+            for one in self._unaffordable
+            if one not in standings.estimates or (one in hopeful and not one.is_complete)
+        ]
+        if not missed:
+            return []
+        return [
+            f"There was no time for some levels of {listed(missed)}, which may do better. "
+            f"Raise `budget_s` from {self._budget_s:g}."
+        ]
+
+    def _left_s(self) -> float:
+        return self._started + self._budget_s - timer.now()
+
+    def _forecast_s(self, trial: Trial) -> float:
+        has_new_size = not trial.is_started or (trial.on_excerpts and not trial.is_complete)
+        calls = 1 + (_CALLS_FOR_MEMORY if self._goal.limits_memory and has_new_size else 0)
+        return trial.seconds_per_byte * trial.next_bytes() * calls
+
+    def _spare_turn(self, trial: Trial, kept_s: float = 0.0) -> bool:
+        """A turn that cannot change the choice, if there is time to spare for it."""
+        if self._forecast_s(trial) > min(self._spare_s / 2, self._left_s() - kept_s):
+            return False
+        self._spare_s -= self._turn(trial)
+        return True
+
+    def _turn(self, trial: Trial) -> float:
+        """Let ``trial`` measure some more, and say how long that took."""
+        start = timer.now()
+        self._progress("Racing codecs", min(start - self._started, self._budget_s), self._budget_s)
+        try:
+            trial.take_turn()
+        except CodecError as error:
+            self._failed[trial] = str(error)
+            self._unaffordable.pop(trial, None)
+            self._standings.remove(trial)
+        else:
+            if self._goal.limits_memory and not self._falls_short(trial):
+                trial.measure_memory()
+            self._standings.update(trial)
+        return timer.now() - start

@@ -1,0 +1,72 @@
+"""Why a setting is over the limits, and which limit to relax."""
+
+import math
+from collections.abc import Sequence
+
+from dcbench.choosing.amounts import format_duration
+from dcbench.choosing.candidates import NONE, Candidate, CandidateSet
+from dcbench.choosing.goal import Breach, Goal
+from dcfiles.quantities import format_size
+
+_ROOM = 1.2
+"""At another period the times in a packet take other bytes, so the advice leaves some room."""
+
+
+def faults(goal: Goal, setting: Candidate) -> str:
+    """Each limit that it is over, as it follows "which"."""
+    found = list(map(described, goal.breaches(setting)))
+    if setting.worst_ssim is not None and setting.worst_ssim < goal.min_quality:
+        found.append(f"has an SSIM of {math.floor(setting.worst_ssim * 1e4) / 1e4:.4f}")
+    for verb, used, limit in (
+        ("compress", setting.compress_memory_bytes, goal.max_memory_bytes),
+        ("decompress", setting.decompress_memory_bytes, goal.server_memory_bytes),
+    ):
+        if used and limit and used > limit:
+            found.append(f"needs {format_size(used)} to {verb}")
+    return " and ".join(found)
+
+
+def described(breach: Breach) -> str:
+    """What is used, and what is allowed."""
+    limit, used, allowed = breach
+    if limit == "payload":
+        return f"has packets of up to {used:,.0f} B, where the link allows {allowed:,.0f} B"
+    if limit == "delay":
+        return (
+            f"takes {format_duration(used)} to arrive, where {format_duration(allowed)} is allowed"
+        )
+    return (
+        f"is on the air for {100 * used:.3g}% of the time, where the duty cycle is "
+        f"{100 * allowed:g}%"
+    )
+
+
+def nothing_fits(settings: Sequence[Candidate], data: CandidateSet, goal: Goal) -> str:
+    """What comes closest, and what would let it pass."""
+    closest = min(filter(goal.excess, settings), key=goal.excess)
+    name = f"sending {closest.label}" if closest.algo == NONE else closest.label
+    breaches = {one.limit: one for one in goal.breaches(closest)}
+    if "duty cycle" in breaches:  # its remedy has the delay that goes with it
+        breaches.pop("delay", None)
+    remedies = [_remedy(one, closest, goal) for one in breaches.values()]
+    remedies += ["raise `max_memory` or `server_memory`"] * goal.limits_memory
+    remedies += ["lower `min_quality`"] * data.photographs
+    remedies += ["raise `tolerance`"] * bool(closest.tolerance)
+    advice = ", or ".join(remedies)
+    return (
+        f"Nothing fits {goal.on(goal.links_bps[0])}. Closest is {name}, which "
+        f"{faults(goal, closest)}. {advice[0].upper()}{advice[1:]}. {data.findings.hint or ''}"
+    ).strip()
+
+
+def _remedy(breach: Breach, setting: Candidate, goal: Goal) -> str:
+    if breach.limit == "payload":
+        return "take a link with a larger payload or with fragments = true"
+    if breach.limit == "delay":
+        return f"raise `max_delay` to {format_duration(1.01 * breach.used)}"
+    every_s = _ROOM * (goal.every_s or 0) * breach.used / breach.allowed
+    advice = f"raise `every` to {format_duration(every_s)}"
+    slower = goal.model_copy(update={"every_s": every_s})
+    if late := next((one for one in slower.breaches(setting) if one.limit == "delay"), None):
+        return f"{advice} and `max_delay` to {format_duration(1.02 * late.used)}"
+    return f"{advice}, or see if a {'longer ' * bool(goal.max_delay_s)}`max_delay` allows batches"

@@ -1,0 +1,266 @@
+"""The answer in words, for the terminal and the report alike."""
+
+from dcbench.choosing.amounts import amount, format_duration, percent
+from dcbench.choosing.candidates import NONE, Candidate, CandidateSet
+from dcbench.choosing.deciding import NEAR
+from dcbench.choosing.refusals import faults
+from dcbench.choosing.result import Choice, LinkChoice, Range
+from dcbench.codecs.packed.codec import PYTHON_TIMES
+from dcbench.codecs.tolerances import is_for_numbers
+from dcbench.workloads import framings
+from dcbench.workloads.images.recipe import loses
+from dcbench.workloads.periods import time_scale
+from dcfiles.quantities import format_rate, format_size
+
+_JOINTS = {
+    "newlines": " joined by newlines",
+    "lengths": ", each after its length as a varint",
+    "nothing": " joined end to end",
+}
+_COSTS = {"time": "CPU and radio time", "cost": "money"}
+_SUPERLATIVES = {
+    "time": "Quickest",
+    "energy": "Least energy",
+    "bytes": "Fewest bytes",
+    "airtime": "Least airtime",
+    "cost": "Least cost",
+}
+
+
+def superlative(choice: Choice) -> str:
+    """What the best setting is best at."""
+    return _SUPERLATIVES[choice.goal.minimize]
+
+
+def answer(choice: Choice, link: LinkChoice) -> str:
+    """What to use."""
+    advice = f"{'send it' if link.best.algo == NONE else 'use'} {link.best.label}"
+    if choice.data.findings.is_cut_short:
+        advice += ", but the race was cut short"
+    aim = "" if choice.goal.minimize == "time" else f", for the {superlative(choice).lower()}"
+    where = choice.goal.on(link.link_bps)
+    return f"{where[0].upper()}{where[1:]}{aim}, {advice}."
+
+
+def savings(choice: Choice, link: LinkChoice) -> str:
+    """What a message then takes, against sending it as it is and against gzip."""
+    best, what = link.best, choice.goal.minimize
+    if choice.goal.link:
+        return _packets(choice, link)
+    taken = f"{format_size(best.output_bytes)} and {amount(best.total_s, 's')}"
+    if what == "energy":
+        taken = f"{taken.replace(' and', ',')} and {amount(best.energy_j, 'J')}"
+    gains = [("as it is", best.saving)] if best.algo != NONE else []
+    if link.gzip_default and link.gzip_default.label != best.label:
+        gains.append((f"with {link.gzip_default.label}", best.saving_against_gzip or 0))
+    less = "fewer" if what == "bytes" else "less"
+    parts = [
+        f"{percent(abs(share))} {less if share >= 0 else 'more'}{quantity} than {other}"
+        for quantity, (other, share) in zip((f" {what}", ""), gains, strict=False)
+    ]
+    noun = _noun(choice.data)
+    subject = f"A {noun}" if choice.data.framing else f"The {noun}"
+    text = f"{subject} takes {taken}" + (f": {', '.join(parts)}." if parts else ".")
+    if best.batch > 1 and best.delay_s:
+        text += f" But a batch's first {noun} arrives after {format_duration(best.delay_s)}."
+    elif best.batch > 1:
+        text += (
+            f" But a batch's first {noun} waits for {best.batch - 1:,} more, and then "
+            f"{amount(best.total_s * best.batch, 's')} for the whole batch."
+        )
+    return text
+
+
+def _packets(choice: Choice, link: LinkChoice) -> str:
+    """The sizes of the packets, the delay and the saving."""
+    best, goal, noun = link.best, choice.goal, _noun(choice.data)
+    most = goal.link and goal.link.max_bytes
+    largest = best.packet_bytes_max or 0
+    pieces = goal.link.send(largest).packets if goal.link else 1
+    whole = "packet" if pieces == 1 else "batch" if best.batch > 1 else noun
+    text = f"A {whole} has {format_size(best.packet_bytes_mean)} on average and "
+    text += f"{format_size(largest)} at most"
+    text += f", and goes in up to {pieces:,.0f} packets" * (pieces > 1)
+    text += f", where the link allows {format_size(most)}." if most else "."
+    if best.delay_s:
+        first = "Its first" if best.batch > 1 else "The"
+        text += f" {first} {noun} arrives after {format_duration(best.delay_s)}"
+        limit = goal.max_delay_s
+        text += f", of the {format_duration(limit)} allowed." if limit else "."
+    if best.label != link.as_it_is.label:
+        less = "more" if best.saving < 0 else "fewer" if goal.minimize == "bytes" else "less"
+        what = _COSTS.get(goal.minimize, goal.minimize)
+        text += f" This choice takes {percent(abs(best.saving))} {less} {what} than sending the "
+        text += "data as they are."
+        if broken := [one.limit for one in goal.breaches(link.as_it_is)]:
+            text += f" Sent that way, they would break the limit on the {' and the '.join(broken)}."
+    return text
+
+
+def period(choice: Choice) -> str:
+    """Where the time between messages comes from, if the answer rests on it."""
+    goal = choice.goal
+    if goal.link and not goal.every_s:
+        unchecked = ", to check the duty cycle" * bool(goal.link.duty_cycle)
+        return f"Give `every` for a day's figures{unchecked}, and `max_delay` to find a batch."
+    if not goal.every_s or not (goal.link or choice.best.batch > 1):
+        return ""
+    text = "" if goal.max_delay_s or choice.best.batch > 1 else " `max_delay` allows batches."
+    if goal.every_from == "given":
+        return text.strip()
+    uneven = " on average, so a sender needs a timer too" * (goal.every_from != "timestamps")
+    return (
+        f"By the data's timestamps, a {_noun(choice.data)} comes every "
+        f"{format_duration(goal.every_s)}{uneven}; `every` sets that.{text}"
+    )
+
+
+def other_period(choice: Choice) -> str:
+    """What follows if the period that was given is not that of the data's timestamps."""
+    data, own, every_s = choice.data, choice.data.findings.period, choice.goal.every_s
+    scale = time_scale(own, every_s)
+    if not (own and every_s) or scale == 1:
+        return ""
+    text = (
+        f"The data's own times are {format_duration(own.seconds)} apart, not "
+        f"{format_duration(every_s)}, and the sizes are counted on them."
+    )
+    if choice.best.algo != "packed":
+        return text
+    if data.findings.time_scale == scale:
+        return f"{text} packed is trained for both steps."
+    return f"{text} Other steps cost packed several bytes a row, so give the data as PATH again."
+
+
+def _in_firmware(choice: Choice) -> str:
+    """What changes if the device runs ``packed`` in C, whose time is next to nothing."""
+    best, goal = choice.best, choice.goal
+    if best.algo == "packed":
+        share = goal.cpu_watts * best.compress_s / best.energy_j if best.energy_j else 0
+        is_shown = share > 0.25 and (goal.link or goal.minimize == "energy")
+        return f"{percent(share)} of the energy here is for Python's time." if is_shown else ""
+    sizes = [one.output_bytes for one in choice.eligible if one.algo == "packed"]
+    if (
+        goal.minimize not in ("time", "energy")
+        or not sizes
+        or min(sizes) > best.output_bytes / 1.25
+    ):
+        return ""
+    return (
+        f"packed sends {percent(1 - min(sizes) / best.output_bytes)} fewer bytes, but is timed in "
+        "Python. For a device that runs its C encoder, give `minimize=airtime`."
+    )
+
+
+def of_setting(best: Candidate) -> list[str]:
+    """What the user must know of this setting before taking it."""
+    notes = {
+        "Bare means without the format's wrapper, so only this code reads it, with no checksum.": (
+            best.parameters.get("wrapper") == "none"
+        ),
+        "This is lossy: detail is lost, and the worst photograph keeps an SSIM of "
+        f"{best.worst_ssim or 0:.3f}.": best.worst_ssim is not None,
+        f"The spelling of numbers and the spacing may change. {PYTHON_TIMES}": best.algo
+        == "packed",
+    }
+    return [text for text, applies in notes.items() if applies]
+
+
+def reading(choice: Choice) -> list[str]:
+    """How the data were read, and what was done to them before they were compressed."""
+    data = choice.data
+    converted = data.conversion and f"Converted first: {data.conversion}."
+    if converted and loses(data.conversion):
+        converted += " That loses what the files hold as they are, and is part of any saving."
+    return list(filter(None, (converted, data.reading, other_period(choice), period(choice))))
+
+
+def rates(choice: Choice, link: LinkChoice) -> str:
+    """Over which rates it stays best, and what takes over on either side."""
+    ranges, place = choice.ranges, link.range
+    if choice.goal.link:
+        return ""
+    if choice.goal.minimize in ("bytes", "airtime"):
+        return "The fewest bytes are the same on any link."
+    own = ranges[place]
+    text = f"It is best {_between(choice, own.from_bps, own.to_bps)}"
+    if (link.near_from_bps, link.near_to_bps) != (own.from_bps, own.to_bps):
+        near = _between(choice, link.near_from_bps, link.near_to_bps)
+        text += f", and within {NEAR - 1:.0%} {near}"
+    sides = [f"On a slower link: {_successor(one)}." for one in ranges[:place][-1:]]
+    sides += [f"On a faster link: {_successor(one)}." for one in ranges[place + 1 :][:1]]
+    return " ".join([f"{text}.", *sides])
+
+
+def limits(choice: Choice) -> list[str]:
+    """The limits and powers that were applied, and what comes closest if nothing meets them."""
+    goal, data, texts = choice.goal, choice.data, list(filter(None, [_in_firmware(choice)]))
+    if goal.minimize == "energy" or (goal.link and goal.every_s):
+        texts.append(
+            f"Energy is the sender's, at {goal.cpu_watts:g} W to compress (`cpu_watts`) and "
+            f"{goal.radio_watts:g} W to send (`radio_watts`)."
+        )
+    if any(setting.worst_ssim is not None for setting in data.settings) and goal.min_quality < 1:
+        count = data.messages
+        worst = f" on the worst of {count:,} photographs; one new one in {count + 1:,} may be worse"
+        texts.append(
+            f"SSIM is at least {goal.min_quality:g}{worst * (count > 1)}. "
+            "`min_quality` sets that; 1 is lossless."
+        )
+    memory = {"Compressing": goal.max_memory_bytes, "Decompressing": goal.server_memory_bytes}
+    texts += [f"{step} may take {format_size(most)}." for step, most in memory.items() if most]
+    if (gzip := data.gzip_default) and not goal.link and goal.excess(gzip):
+        texts[-1] += f" {gzip.label} needs more, and is shown only for comparison."
+    if closest := choice.closest:
+        some = "lossy codec" if len(choice.eligible) > 1 else "codec"
+        fault = faults(goal, closest)
+        texts.append(f"No {some} meets the limits. Closest is {closest.label}, which {fault}.")
+    return texts
+
+
+def basis(choice: Choice) -> str:
+    """Which data and machines the answer rests on."""
+    data = choice.data
+    what = f"{data.input}, {format_size(data.message_bytes)}"
+    if data.framing:
+        some = f"{data.messages:,} of " * (data.messages < data.messages_in_set)
+        what = f"{some}{data.messages_in_set:,} {_noun(data)}s of {data.input.rpartition(' (')[0]}"
+    where = f"on {data.device}"
+    if data.server != data.device:
+        where = f"compressed on {data.device} and decompressed on {data.server}"
+    source = {"race": "Raced", "measured": "Measured:", "imported": "Imported:"}[data.source]
+    if data.source == "race" and data.findings.message_sizes:  # only the finalists are kept
+        return f"Counted the packets of {what}, {where}."
+    return f"{source} {len(data.settings):,} settings on {what}, {where}."
+
+
+def operand(choice: Choice, setting: Candidate) -> str:
+    """What a snippet's ``data`` is."""
+    noun = _noun(choice.data)
+    if "data.save(" in (getattr(setting, "python", None) or ""):
+        return "the file as Pillow opens it"
+    if setting.algo != "packed" and is_for_numbers(setting.algo):
+        return "a NumPy array, or a picture as Pillow opens it"
+    if setting.batch > 1:
+        return f"{setting.batch:,} {noun}s{_JOINTS[choice.data.joint]}"
+    return "one line without its line end" if noun == "line" else f"the {noun}'s bytes"
+
+
+def _noun(data: CandidateSet) -> str:
+    return "photograph" if data.photographs else framings.noun(data.framing)
+
+
+def _between(choice: Choice, from_bps: float, to_bps: float) -> str:
+    """An end that is only that of the rates considered is left open."""
+    low, high = choice.goal.span_bps
+    start, end = format_rate(from_bps), format_rate(to_bps)
+    if from_bps <= low and to_bps >= high:
+        return f"at every rate tried, from {start} to {end}"
+    if from_bps <= low:
+        return f"up to {end}"
+    return f"from {start} up" if to_bps >= high else f"from {start} to {end}"
+
+
+def _successor(other: Range) -> str:
+    name = "sending as it is" if other.algo == NONE else other.label
+    return f"probably {name}" if other.rough else name

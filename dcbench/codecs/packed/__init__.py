@@ -1,0 +1,1 @@
+"""``packed``: rows of readings, coded field by field. docs/readings.md has the format."""

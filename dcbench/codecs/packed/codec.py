@@ -1,0 +1,103 @@
+"""``packed`` as a codec. Its levels are the ladder of tolerances."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from dcbench.codecs.features import TOLERANCE, Features, Snippet
+from dcbench.codecs.packed import coder, errors, rows
+from dcbench.codecs.packed.learning import at_both_periods
+from dcbench.codecs.packed.model import columns_of, model_at, shares_of_spread, train
+from dcbench.codecs.protocol import define_codec
+from dcbench.codecs.setting import Setting
+from dcbench.codecs.tolerances import LADDER, parse_tolerance, tolerance_text
+from dcbench.workloads.framings import joints
+from dcbench.workloads.inputs import Loaded
+from dcbench.workloads.kinds import Quality
+from dcfiles.errors import InputError
+
+PYTHON_TIMES = "packed's times are those of its Python code. Its C encoder is far quicker."
+_TOP_OF_THE_LADDER = 0.25
+"""Of a field's standard deviation, where the user gave no tolerance."""
+_IMPORTS = re.compile(
+    r'\A""".*?"""|^from (__future__[^\n]*|dcbench[^)]*\))', re.DOTALL | re.MULTILINE
+)
+
+
+def _prepare(setting: Setting, loaded: Loaded, levels: Sequence[Any]) -> Setting:
+    if setting.batch > 1 and setting.joint == "nothing":
+        raise InputError("packed cannot take a batch of files apart. Give the rows as lines.")
+    form, columns = columns_of(loaded.training)
+    asked = parse_tolerance(setting.parameters.get("tolerance"))
+    if not asked and any(levels):
+        asked = shares_of_spread(columns, _TOP_OF_THE_LADDER)
+    text = tolerance_text(asked)
+    columns = [at_both_periods(one, loaded.time_scale) for one in columns]
+    return dataclasses.replace(
+        setting,
+        dictionary=train(form, columns, asked, levels),
+        parameters={"tolerance": text} if text else {},
+    )
+
+
+def messages_in(setting: Setting, data: bytes) -> list[bytes]:
+    """The rows of one call."""
+    return joints.split(data, setting.joint) if setting.batch > 1 else [data]
+
+
+def _compressor(setting: Setting) -> Callable[[bytes], bytes]:
+    encode = coder.Coder(model_at(setting.dictionary, setting.level)).encode
+    return lambda data: encode(messages_in(setting, data))
+
+
+def _decompressor(setting: Setting) -> Callable[[bytes], bytes]:
+    decode = coder.Coder(model_at(setting.dictionary, setting.level)).decode
+    joint = setting.joint if setting.batch > 1 else "nothing"
+    return lambda packet: joints.joined(decode(packet), joint)
+
+
+def _judge(setting: Setting) -> Callable[[bytes, bytes], Quality | None]:
+    model = model_at(setting.dictionary, setting.level)
+    both = coder.Coder(model)
+
+    def judge(original: bytes, decoded: bytes) -> Quality | None:
+        sent, got = messages_in(setting, original), messages_in(setting, decoded)
+        quality = errors.quality(both, model, sent, got)
+        return None if quality is None else Quality(quality)
+
+    return judge
+
+
+def _snippet(setting: Setting) -> Snippet:
+    """The whole coder, so that it needs nothing of dcbench."""
+    sources = [_IMPORTS.sub("", inspect.getsource(module)).strip() for module in (rows, coder)]
+    sources += [inspect.getsource(joints.split)] * (setting.batch > 1)
+    messages = f"split(data, {setting.joint!r})" if setting.batch > 1 else "[data]"
+    setup = "\n\n\n".join(sources) + (
+        "\n\nmodel = json.loads(dictionary)\n"
+        f"coder = Coder({{**model, 'fields': model['levels']['{setting.level}']}})"
+    )
+    return Snippet(
+        python=f"import json\ncompressed = coder.encode({messages})", setup=setup, receiver=""
+    )
+
+
+PACKED = define_codec(
+    name="packed",
+    levels=LADDER,
+    version="packed 1, in Python",
+    features=Features(
+        compressor=_compressor,
+        decompressor=_decompressor,
+        parameters=[TOLERANCE],
+        prepare=_prepare,
+        needs_training=True,
+        judge=_judge,
+        memory=lambda setting, data, packet: (len(setting.dictionary),) * 2,
+        snippet=_snippet,
+    ),
+)

@@ -1,0 +1,117 @@
+"""The figures of fits: curves with their residuals, and the models' errors."""
+
+import dataclasses
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from dcbench.fitting.panels import MODEL_LOOKS, RATIO_LABEL, Panel, draw_curves, panels_of
+from dcbench.fitting.result import CURVE_TITLES, CurveName, SeriesFit
+from dcbench.fitting.selection import best_of_each_codec
+from dcfiles.figures import INK, label, new_figure, styled
+
+_HATCHES = dict(zip(MODEL_LOOKS, ("", "/////", "....."), strict=True))
+COLUMN_INCHES = 3.5
+_PANEL_INCHES = 1.7
+
+
+@styled()
+def paper_figure(fits: Sequence[SeriesFit], width_in: float = COLUMN_INCHES) -> Figure:
+    """A panel for each codec, with its measured times and the three models, for print."""
+    shown = best_of_each_codec(fits)
+    shown = [fit for fit in shown if fit.compress.models] or shown
+    columns = max(1, min(len(shown), int(width_in / _PANEL_INCHES)))
+    rows = -(-len(shown) // columns)
+    with matplotlib.rc_context(
+        {"font.size": 7, "axes.titlesize": 8, "legend.fontsize": 7, "lines.linewidth": 1}
+    ):
+        figure = new_figure(width_in, 0.35 + rows * min(0.85 * width_in / columns, 2.2))
+        keys: dict[str, Any] = {}
+        for at, fit in enumerate(shown):
+            axes = figure.add_subplot(rows, columns, at + 1)
+            draw_curves(axes, dataclasses.replace(panels_of(fit)[0], band=None))
+            title = f"({chr(97 + at % 26)}) {label(fit.algo, 36).replace('+', ' +')}"
+            axes.set(title=textwrap.fill(title, 20), xlabel=RATIO_LABEL)
+            axes.set_ylabel("" if at % columns else "normalised time")
+            axes.locator_params(axis="y", nbins=4)
+            if axes.get_xscale() == "linear":
+                axes.locator_params(axis="x", nbins=4)
+            keys |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+        names = [name.partition(",")[0] for name in keys]
+        figure.legend(keys.values(), names, loc="outside lower center", ncols=4, columnspacing=1)
+    return figure
+
+
+@styled()
+def fit_figure(fit: SeriesFit) -> Figure:
+    """One series: each cost and the quality, side by side, above their residuals."""
+    panels = panels_of(fit)
+    figure = new_figure(0.6 + 3.2 * len(panels), 3.9)
+    rows = 2 if any(panel.curves for panel in panels) else 1
+    axes = figure.subplots(
+        rows, len(panels), sharex="col", squeeze=False, height_ratios=[3, 1][:rows]
+    )
+    for panel, column in zip(panels, axes.T, strict=True):
+        draw_curves(column[0], panel)
+        if rows > 1:
+            _draw_residuals(column[1], panel)
+        column[-1].set_xlabel(RATIO_LABEL)
+    handles, names = axes[0, 0].get_legend_handles_labels()
+    figure.legend(handles, names, loc="outside lower center", ncols=3 if len(panels) < 2 else 5)
+    return figure
+
+
+def _draw_residuals(axes: Axes, panel: Panel) -> None:
+    axes.axhline(0, color=INK, linewidth=0.6)
+    for name, misses in reversed(panel.residuals.items()):  # so that the power model is on top
+        style = MODEL_LOOKS[name]
+        axes.plot(panel.sample.ratios, misses, style.marker, color=style.color, markersize=3)
+    axes.set_ylabel("residual")
+    axes.margins(y=0.15)
+
+
+@styled()
+def rmse_figure(fits: Sequence[SeriesFit], curve: CurveName = "compress") -> Figure:
+    """Bars of each model's RMSE for every series, beside bars of its held-out error."""
+    shown = [fit for fit in fits if curve in fit.costs]
+    figure = new_figure(7, 1.2 + 0.36 * max(len(shown), 1))
+    left, right = figure.subplots(1, 2, sharey=True)
+    height = 0.8 / len(MODEL_LOOKS)
+    for axes, key, title in ((left, "rmse", "RMSE"), (right, "cv_rmse", "Held-out RMSE")):
+        bars = [
+            (row - 0.4 + (list(MODEL_LOOKS).index(name) + 0.5) * height, error, name)
+            for row, fit in enumerate(shown)
+            for name, model in fit.costs[curve].models.items()
+            if (error := getattr(model, key)) is not None
+        ]
+        errors = np.array([error for _, error, _ in bars])
+        end = 1.05 * errors[errors <= 1].max(initial=0) or 1  # a wild extrapolation runs off
+        colours = [MODEL_LOOKS[name].color for *_, name in bars]
+        looks: dict[str, Any] = {
+            "color": colours,
+            "hatch": [_HATCHES[name] for *_, name in bars],
+            "edgecolor": "white",
+        }
+        axes.barh([place for place, *_ in bars], np.minimum(errors, end), height, lw=0, **looks)
+        for place, error, _ in bars:
+            if error > end:
+                axes.text(end, place, f" {error:.2g}", va="center", fontsize=6)
+        axes.set(xlabel=f"{title} of {CURVE_TITLES[curve].lower()} time", xlim=(0, end))
+        axes.grid(visible=False, axis="y")
+    for row, fit in enumerate(shown):
+        if not fit.costs[curve].models:
+            left.text(0, row, " not identifiable", va="center", fontsize=7)
+    left.set_yticks(range(len(shown)), [label(fit.name, 40) for fit in shown])
+    left.set_ylim(max(len(shown), 1) - 0.5, -0.5)
+    keys = [
+        Patch(fc=style.color, ec="white", hatch=_HATCHES[name], label=name)
+        for name, style in MODEL_LOOKS.items()
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+    return figure

@@ -1,0 +1,295 @@
+"""The tables of fits."""
+
+from collections.abc import Callable, Sequence
+
+from dcbench.fitting.export import cost_curve
+from dcbench.fitting.losses import LOSSES, Loss
+from dcbench.fitting.misses import worst_miss
+from dcbench.fitting.models import MODELS, Model
+from dcbench.fitting.models.power import PowerFit
+from dcbench.fitting.notation import error, interval, number
+from dcbench.fitting.ranking import rank_by_codec
+from dcbench.fitting.result import CURVE_TITLES, CurveName, SeriesFit, cycles_per_bit
+from dcbench.fitting.scoring import fit_model
+from dcbench.fitting.selection import best_of_each_codec
+from dcbench.fitting.stage import models_under
+from dcbench.planning.regret.result import Regret
+from dcbench.presenting.grid import Field, Formula, Grid, Row, scaled
+from dcbench.presenting.measurement_tables import name_cells, name_fields
+from dcfiles.names import grouped, listed
+
+_PARAMETERS = [name for model in MODELS.values() for name in model.PARAMETERS]
+
+
+def _names(fits: Sequence[SeriesFit]) -> list[Field]:
+    return name_fields([fit.measured for fit in fits])
+
+
+def _named(fit: SeriesFit) -> Row:
+    return name_cells(fit.measured) | {"algo": fit.algo, "input": fit.input}
+
+
+def _exponent(value: float | None) -> str:
+    """A cost is off by its exponent's error times ln ω, so it is the decimals that count."""
+    return f"{value:.3f}" if value and abs(value) >= 1 else number(value, 4)
+
+
+def parameter_table(fits: Sequence[SeriesFit]) -> Grid:
+    """The compression curve and κ that each series exports."""
+    rows = []
+    for fit in fits:
+        power, curve = fit.compress.power, cost_curve(fit, "compress")
+        known = "too few ratios" if not power else not fit.has_trend("compress") and "no trend"
+        rows.append(
+            _named(fit)
+            | dict(curve)
+            | {"gamma2": curve.gamma2 or None, "kappa": cycles_per_bit(fit.measured)}
+            | {"interval": known or (power and interval(power))}
+        )
+    fields = [
+        *_names(fits),
+        *(Field(f"gamma{n}", f"γ{n}", _exponent if n == 2 else number) for n in (1, 2, 3)),
+        Field("kappa", "κ", scaled(1), optional=True),
+        Field("interval", "95% interval of γ2"),
+    ]
+    note = "Compressing to the ratio ω takes κ·(γ1·ω^γ2 + γ3) cycles a bit."
+    if not any(row["kappa"] for row in rows):
+        note = "Compressing to the ratio ω takes γ1·ω^γ2 + γ3 of the slowest level's time."
+    return Grid("parameters", "The power model of compression", fields, rows, note)
+
+
+def _is_best(model: str) -> Callable[[Row], bool]:
+    return lambda row: row["best"] == model
+
+
+def codec_table(fits: Sequence[SeriesFit]) -> Grid:
+    """The models compared on compression time, with one row for each codec that could be judged."""
+    rows = [
+        {"algo": algo, "series": ranking.wins.total()}
+        | {"best": min(ranking.typical, key=ranking.typical.__getitem__)}
+        | {f"{name}_cv_rmse": typical for name, typical in ranking.typical.items()}
+        | {f"{name}_wins": ranking.wins[name] for name in MODELS}
+        for algo, ranking in rank_by_codec(fits).items()
+    ]
+    fields = [Field("algo", "Codec"), Field("series", "Series", str)]
+    for name in MODELS:
+        fields.append(Field(f"{name}_cv_rmse", name.capitalize(), error, _is_best(name)))
+        fields.append(Field(f"{name}_wins", "wins", str))
+    note = (
+        "Each model's median held-out error on compression time, and the number of series on "
+        "which it is best. Series with too few ratios or no trend are not counted."
+    )
+    return Grid("codecs", "By codec", fields, rows, note)
+
+
+def error_table(fits: Sequence[SeriesFit], curve: CurveName) -> Grid:
+    """Each model's RMSE and held-out error, with one row for each series."""
+    rows = [
+        _named(fit)
+        | {"best": contest.best if fit.has_trend(curve) else None, "loss": fit.loss}
+        | {"constant_rmse": fit.constant_rmse(curve)}
+        | {f"{name}_rmse": model.rmse for name, model in contest.models.items()}
+        | {f"{name}_cv_rmse": model.cv_rmse for name, model in contest.models.items()}
+        for fit in fits
+        if (contest := fit.costs.get(curve))
+    ]
+    fields = [*_names(fits), Field("best"), Field("loss")]
+    for name in MODELS:
+        fields.append(Field(f"{name}_rmse", name.capitalize(), error))
+        fields.append(Field(f"{name}_cv_rmse", "held out", error, _is_best(name)))
+    fields.append(Field("constant_rmse", "Constant", error))
+    left_out = "inputs" if any(fit.pooled for fit in fits) else "points"
+    note = (
+        f"RMSE as a share of {error_unit_text(fits)}, each followed by the RMSE on {left_out} "
+        "left out of the fit. The least of those is bold, if there is a trend to follow."
+    )
+    note += _outdone([fit for fit in fits if curve in fit.costs], curve)
+    return Grid(f"{curve}-errors", f"{CURVE_TITLES[curve]} time: errors", fields, rows, note)
+
+
+def _outdone(fits: Sequence[SeriesFit], curve: CurveName) -> str:
+    if algos := [fit.algo for fit in fits if not fit.can_follow("exponential", curve)]:
+        return f" The exponential cannot fall or stay level, so it cannot follow {listed(algos)}."
+    return ""
+
+
+def paper_table(fits: Sequence[SeriesFit]) -> Grid:
+    """For a column of a paper: each codec's curve and κ, and each model's RMSE."""
+    fits = best_of_each_codec(fits)
+    parameters, errors = parameter_table(fits), error_table(fits, "compress")
+    rows = [one | other for one, other in zip(parameters.rows, errors.rows, strict=True)]
+
+    fields = [
+        Field("algo", "Codec"),
+        Field("gamma1", "γ1", lambda value: Formula(number(value, 3))),
+        Field("gamma2", "γ2", lambda value: Formula(_exponent(value))),
+        Field("gamma3", "γ3", lambda value: Formula(number(value, 3))),
+        Field("kappa", "κ", scaled(1)),
+        *(
+            Field(f"{name}_rmse", f"{name[:3].capitalize()}.", "{:.3f}".format, _is_best(name))
+            for name in (*MODELS, "constant")
+        ),
+    ]
+    by_input = grouped(fits, lambda fit: fit.input)
+    inputs = [
+        f"{name} for {'/'.join(fit.algo for fit in some)}" if len(by_input) > 1 else name
+        for name, some in by_input.items()
+    ]
+    note = (
+        f"{parameters.note} The last columns are the RMSE of the power, linear, exponential and "
+        f"constant models, as shares of {error_unit_text(fits)}, on "
+        f"{listed(inputs, len(inputs))}. "
+        "The model that predicts best when points are left out is "
+        f"bold.{_outdone(fits, 'compress')}"
+    )
+    return Grid("paper", "Compression cost by codec", fields, rows, note)
+
+
+def error_unit_text(fits: Sequence[SeriesFit]) -> str:
+    """What these fits' errors are shares of."""
+    units = {"absolute": "the slowest level's time", "relative": "each measured time"}
+    losses = [loss for loss in LOSSES if any(fit.loss == loss for fit in fits)]
+    return ", or with relative loss of ".join(units[loss] for loss in losses)
+
+
+def loss_table(fits: Sequence[SeriesFit]) -> Grid:
+    """Compression time fitted with each loss: the errors, and the power curve's worst miss."""
+    rows = []
+    for fit in fits:
+        for loss in LOSSES if fit.compress.models else ():
+            models = models_under(fit, "compress", loss)
+            row = _named(fit) | {"loss": loss, "stored": loss == fit.loss}
+            row |= {f"{name}_rmse": model.rmse for name, model in models.items()}
+            if "power" in models and (miss := worst_miss(fit, "compress", models["power"])):
+                row |= {"miss": miss.share, "level": miss.level.level}
+            rows.append(row)
+    fields = [
+        *_names(fits),
+        Field("loss", "Loss", bold=lambda row: row["stored"]),
+        *(Field(f"{name}_rmse", name.capitalize(), error) for name in MODELS),
+        Field("miss", "Worst miss", "{:+.0%}".format),
+        Field("level", "at level", str, optional=True),
+    ]
+    note = (
+        "Each model's RMSE on compression time: as a share of the largest time with absolute loss, "
+        "and of each measured time with relative loss. The worst miss is the power curve's, over "
+        "the levels that no other beats. The loss in bold is the one that is exported."
+    )
+    return Grid("losses", "Absolute and relative loss", fields, rows, note)
+
+
+def regret_table(regrets: Sequence[Regret], fits: Sequence[SeriesFit]) -> Grid:
+    """Each model's regret under each loss, beside its errors."""
+    rows = []
+    for regret in regrets:
+        same = [
+            fit
+            for fit in fits
+            if (fit.algo, fit.input) == (regret.algo, regret.input)
+            and regret.machine in (None, fit.measured.machine.name)
+        ]
+        facts = regret.model_dump(include={"algo", "input", "machine", "cells", "best_wedc"})
+        for name in MODELS:
+            for loss, results in regret.by_loss.items():
+                row: Row = facts | {"model": name, "loss": loss}
+                if len(same) == 1 and (model := _validated(same[0], name, loss)):
+                    row |= {"rmse": model.rmse, "cv_rmse": model.cv_rmse}
+                if result := results.get(name):
+                    row |= dict(result) | {"infeasible": result.infeasible or None}
+                rows.append(row)
+    relative = any(row["loss"] == "relative" for row in rows)
+    fields = [
+        *_names(fits),
+        Field("model", "Model"),
+        Field("loss", "Loss" if relative else None),
+        Field("rmse", "RMSE", error),
+        Field("cv_rmse", "Held out", error),
+        Field("excess", "Regret", "{:.2%}".format),
+        Field("ci95", "±", "{:.2%}".format, optional=True),
+        Field("cells", "Cells", str),
+        Field("infeasible", "No plan", str, optional=True),
+        Field("wedc", "WEDC", "{:.4f}".format),
+        Field("best_wedc", "Best WEDC", "{:.4f}".format),
+    ]
+    note = (
+        "Regret is how much more a plan made with the model costs, once moved to real levels, "
+        "than the best plan on the measured levels, averaged over cells of users. The cost is the "
+        "worst user's weighted energy and delay (WEDC). The errors are those of compression time, "
+        "in each row's own loss."
+    )
+    if any(row.get("infeasible") for row in rows):
+        note += (
+            " No plan counts the cells in which the model's levels miss a deadline or a quality."
+        )
+    return Grid("regret", "What a wrong model costs", fields, rows, note)
+
+
+def _validated(fit: SeriesFit, name: str, loss: Loss) -> Model | None:
+    """A model of compression time, with its held-out error unless that needs a pool's inputs."""
+    if loss == fit.loss or fit.pooled:
+        return models_under(fit, "compress", loss).get(name)
+    return fit_model(MODELS[name], fit.sample("compress"), loss)
+
+
+def model_table(fits: Sequence[SeriesFit], *, unfitted: bool = False) -> Grid:
+    """Every fitted curve with its parameters; with ``unfitted``, an empty row for the others."""
+    rows = []
+    for fit in fits:
+        entries: list[tuple[CurveName, str, Model | None, bool | None]] = [
+            (curve, name, contest.models.get(name), name == contest.best and fit.has_trend(curve))
+            for curve, contest in fit.costs.items()
+            for name in MODELS
+        ]
+        entries += [("quality", "power", fit.quality, None)] if fit.lossy else []
+        for curve, name, model, best in entries:
+            row = _named(fit) | {"curve": curve, "model": name, "best": best}
+            if model:
+                row |= model.model_dump(exclude={"band"}) | {"formula": Formula.of(model)}
+            if isinstance(model, PowerFit):
+                low, high = model.gamma2_ci95
+                row |= {"interval": interval(model), "gamma2_low": low, "gamma2_high": high}
+                if not fit.has_exponent(curve):
+                    row["formula"] = "too little trend to determine an exponent"
+            if model or unfitted:
+                rows.append(row)
+    fields = [
+        *_names(fits),
+        Field("curve", "Curve"),
+        Field("model", "Model", bold=lambda row: bool(row["best"])),
+        Field("formula", "Formula", in_csv=False),
+        Field("interval", "γ2, 95%", str, optional=True, in_csv=False),
+        *map(Field, ("best", "rmse", "cv_rmse")),
+        Field("aicc", "AICc", lambda aicc: f"{aicc:.1f}", optional=True),
+        *map(Field, (*_PARAMETERS, "gamma2_low", "gamma2_high", "loss")),
+    ]
+    note = (
+        "ω is the compression ratio. A cost is a time over the series' largest compression time, "
+        "and quality is SSIM for pictures. The best model is bold, if there is a trend. "
+        "A lower AICc is better."
+    )
+    return Grid("models", "Formulas", fields, rows, note)
+
+
+def held_out_table(fits: Sequence[SeriesFit]) -> Grid:
+    """For pooled fits, the error on each input while it was left out."""
+    rows = [
+        _named(fit)
+        | {"input": member.input, "curve": curve}
+        | {name: (m.input_rmse or {}).get(member.input) for name, m in contest.models.items()}
+        for fit in fits
+        for curve, contest in fit.costs.items()
+        for member in fit.pooled
+        if contest.models
+    ]
+    errors = [Field(name, name.capitalize(), error) for name in MODELS]
+    fields = [*_names(fits), Field("curve", "Curve"), *errors]
+    note = (
+        "How far the curve of all the other inputs is from each input's own cost, level by level."
+    )
+    return Grid("held-out-inputs", "Errors on inputs left out", fields, rows, note)
+
+
+def warning_table(fits: Sequence[SeriesFit]) -> Grid:
+    """What is wrong with each series."""
+    rows = [_named(fit) | {"warning": warning} for fit in fits for warning in fit.warnings]
+    return Grid("warnings", "Warnings", [*_names(fits), Field("warning", "Warning")], rows)

@@ -1,0 +1,197 @@
+"""A plan in a few sentences, for the terminal and the report."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from dcbench.planning.site_needs import site_needs
+from dcbench.presenting.plan_tables import BASELINES, plan_kind, setting_text, user_name
+from dcbench.results.series import tile_note
+from dcfiles.names import listed
+from jcora import CodecSource, Plan
+
+TERMS = (
+    "A user's cost is its weighted energy and delay (WEDC). Its task runs on its own device, at "
+    "the fog, which is the server at the base station, or in the cloud beyond the backhaul, which "
+    "is the fog's link to it. A continuous plan takes any ratio on a codec's curve, and a "
+    "deployable one takes its real levels."
+)
+_SAME = 5e-4
+_SHOWN_GAP = 5e-5  # a smaller one is lost in the digits that are printed
+_FEW_SOURCES, _FULL = 3, 0.9
+_PLACES = {
+    "local": "on the device",
+    "fog": "at the fog",
+    "cloud": "in the cloud",
+    "recompress": "in the cloud after the fog compresses again",
+}
+
+
+def leading_plan(plans: Sequence[Plan]) -> Plan:
+    """The one to act on: a plan that has users before one that has none, then on real levels."""
+    return min(plans, key=lambda plan: (not plan.users, not plan.measured_levels))
+
+
+def plan_answer(plan: Plan) -> list[str]:
+    """The outcome, then short paragraphs: what the plan saves, what it does and what it keeps."""
+    paragraphs = (" ".join(part(plan)) for part in (_savings, _decisions, _promises))
+    return [_outcome(plan), *filter(None, paragraphs)]
+
+
+def plan_summary(plans: Sequence[Plan]) -> tuple[str, list[str]]:
+    """The leading plan's outcome, and paragraphs on what it does and what it rests on."""
+    plan = leading_plan(plans)
+    outcome, *answer = plan_answer(plan)
+    answer += [_outcome(other) for other in plans if other is not plan]
+    if (saving := next(_savings(plan), "")).startswith("It saves"):
+        answer[0] = f"{outcome} {answer[0].removeprefix(saving).strip()}".strip()
+        outcome = saving.replace("It", "The plan", 1)
+    return outcome, list(filter(None, [" ".join(answer), " ".join(codec_sources(plan)), TERMS]))
+
+
+def scenario_words(plan: Plan) -> str:
+    """Which scenario a plan is for."""
+    scenario = plan.scenario
+    if scenario is None:
+        return plan.scenario_name or "a scenario that it does not record"
+    count, sites = len(scenario.cell()), len(scenario.sites or ())
+    size = f"{count:,} {'random ' * (not scenario.users)}user{'s' * (count != 1)}"
+    size += f" on {sites:,} sites" * (sites > 1)
+    return f"{plan.scenario_name}, with {size}" if plan.scenario_name else f"a cell of {size}"
+
+
+def plan_details(plan: Plan) -> Iterator[str]:
+    """Who is worst off, what the other objective would give, and how the plan was found."""
+    names = [user_name(plan, index) for index in plan.worst_off()]
+    if plan.wedc and plan.total_wedc:
+        yield (
+            f"The largest cost is {plan.wedc:.4g}, for user{'s' * (len(names) > 1)} "
+            f"{listed(names, 8)}. The total is {plan.total_wedc:.4g}."
+        )
+        if other := plan.other_objective:
+            yield (
+                f"Minimising the {'largest' if plan.objective == 'sum' else 'total'} cost makes "
+                f"the largest {_change(other.wedc, plan.wedc)} and the total "
+                f"{_change(other.total_wedc, plan.total_wedc)}."
+            )
+    yield f"The solver {plan.solver} took {plan.solve_s:.3g} s."
+
+
+def _outcome(plan: Plan) -> str:
+    kind = plan_kind(plan)
+    if plan.violations:
+        more = f" It breaks {len(plan.violations) - 1:,} more." * (len(plan.violations) > 1)
+        return f"The {kind} plan breaks a constraint: {plan.violations[0].rstrip('.')}.{more}"
+    if plan.objective_value is None:
+        if plan.users:
+            return f"The {kind} plan has not been scored."
+        return f"There is no {kind} plan. {' '.join(plan.reasons[:1])}".strip()
+    what = "the users' total cost" if plan.objective == "sum" else "every user's cost"
+    proof = "" if plan.gap is None else f", and a better plan saves at most {plan.gap:.2%}"
+    if plan.status == "optimal":
+        within = f" to within {plan.gap:.2%}" if (plan.gap or 0) >= _SHOWN_GAP else ""
+        proof = f", which is proven optimal{within}"
+    return f"The {kind} plan holds {what} to {plan.objective_value:.4f}{proof}."
+
+
+def _savings(plan: Plan) -> Iterator[str]:
+    if not (plan.baselines and (value := plan.objective_value)):
+        return
+    saved: dict[str, list[str]] = {}
+    others = []
+    for key, other in plan.baselines.known().items():
+        name = BASELINES[key][1]
+        if other is None:
+            others.append(f"{name.capitalize()} is infeasible.")
+        elif abs(other - value) <= _SAME * other:
+            others.append(f"{name.capitalize()} costs the same.")
+        elif other < value:
+            others.append(f"{name.capitalize()} beats it by {1 - other / value:.1%}.")
+        else:
+            saved.setdefault(f"{1 - value / other:.1%}", []).append(name)
+    if saved:
+        parts = (f"{share} against {' or '.join(names)}" for share, names in saved.items())
+        yield f"It saves {', '.join(parts)}."
+    yield from others
+
+
+def _decisions(plan: Plan) -> Iterator[str]:
+    if not plan.users:
+        return
+    modes = Counter(user.mode for user in plan.users).most_common()
+    yield f"Tasks: {', '.join(f'{count:,} {_PLACES[mode]}' for mode, count in modes)}."
+    sent = [user for user in plan.users if user.mode != "local"]
+    settings = Counter(setting_text(user.algo, user.level, user.nearest_level) for user in sent)
+    if counts := [f"{count:,} with {name}" for name, count in settings.most_common() if name]:
+        yield f"Devices that send: {listed(counts, 4)}."
+    if len(sites := {user.site for user in sent}) > 1:
+        yield f"They go to {len(sites):,} sites."
+    if plan.scenario and len(plan.scenario.sites or ()) > 1:
+        needs = {n.site.name: max(n.fog_needed, n.backhaul_needed) for n in site_needs(plan)}
+        fullest = sorted(needs, key=needs.__getitem__, reverse=True)
+        if full := [name for name in fullest if needs[name] >= _FULL]:
+            yield f"Full, since the deadlines need {_FULL:.0%} or more of them: {listed(full, 12)}."
+        else:
+            yield (
+                f"No site is full: the deadlines need at most {needs[fullest[0]]:.0%}, at "
+                f"{'site ' * str(fullest[0]).isdecimal()}{fullest[0]}."
+            )
+    if plan.objective == "sum" and plan.wedc is not None:
+        yield f"The largest cost of one user is {plan.wedc:.4f}."
+
+
+def _promises(plan: Plan) -> Iterator[str]:
+    qualities = [ssim for user in plan.users for ssim in (user.quality, user.fog_quality) if ssim]
+    if qualities and min(qualities) < 1:
+        meaning = next((one.quality for one in plan.codecs if one.quality), None)
+        yield (
+            f"The plan is lossy: the worst input keeps {'a quality' if meaning else 'an SSIM'} of "
+            f"{min(qualities):.3f}, of 1." + f" For numbers, quality is {meaning}." * bool(meaning)
+        )
+    if plan.reliability is None or plan.margin is None:
+        if any(user.mode != "local" for user in plan.users):
+            yield "With no margin, its delays and costs hold for the mean input only."
+        return
+    margin, value = plan.margin, plan.objective_value or 0
+    if margin.inputs is not None:
+        yield (
+            f"It holds for {100 * plan.reliability:g}% of inputs like the {margin.inputs:,} "
+            "measured. Ratios, delays and costs include that margin."
+        )
+    elif plan.users:
+        yield "Nobody compresses, so the plan holds whatever the inputs contain."
+    if (plain := margin.value_without) and margin.value_on_mean is not None:
+        yield (
+            f"The margin raises the cost from {plain:.4g} to {_change(value, plain)}, and on the "
+            f"mean input to {_change(margin.value_on_mean, plain)}."
+            if value > plain * (1 + _SAME)
+            else "The margin costs nothing."
+        )
+
+
+def _change(other: float, own: float) -> str:
+    return f"{other:.4g} ({round(other / own - 1, 3) + 0:+.1%})"
+
+
+def codec_sources(plan: Plan) -> Iterator[str]:
+    """The inputs and machines that the costs of the plan's codecs were measured on."""
+    origins: dict[str, list[str]] = {}
+    yield from map(tile_note, sorted({one.tile or 1 for one in plan.codecs} - {1}))
+    for source in plan.codecs:
+        library = f" ({source.codec_version})" if source.codec_version else ""
+        origins.setdefault(_origin(source), []).append(source.algo + library)
+    for origin, codecs in list(origins.items())[:_FEW_SOURCES]:
+        yield f"The costs of {listed(codecs)} {origin}."
+    if len(origins) > _FEW_SOURCES:
+        yield "The saved plan and its report name the other sources."
+
+
+def _origin(source: CodecSource) -> str:
+    facts = {
+        "for": source.input,
+        "after the conversion": source.conversion,
+        "from": source.machine,
+        "with decompression timed on": source.server,
+        "with the dictionary": source.dictionary,
+    }
+    known = ", ".join(f"{words} {fact}" for words, fact in facts.items() if fact)
+    return f"are {known}" if known else "name no input or machine"

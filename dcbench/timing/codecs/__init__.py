@@ -1,6 +1,0 @@
-"""The codecs that can be measured, and how to add one."""
-
-from dcbench.timing.codecs.protocol import Codec, CodecLike
-from dcbench.timing.codecs.registry import codec_names, get_codec, register_codec
-
-__all__ = ["Codec", "CodecLike", "codec_names", "get_codec", "register_codec"]

@@ -1,0 +1,158 @@
+"""From the times of a call's pieces, round after round, to its best-case time and an interval.
+
+What disturbs a piece can only slow it, so each piece counts with the fastest quarter of its calm
+times, and the call takes the sum over its pieces.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import statistics
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from dcbench.timing.gauge import Scale
+from dcbench.timing.passes import Sample
+from dcbench.timing.stretches import relative_ci95
+
+BUSY_SHARE = 0.45
+"""How much of a time may be a neighbour's doing, where the core was never calm."""
+
+_MOST_SAMPLES = 30_000
+_LONG_PIECE_S = 0.02  # a neighbour may come and go between the readings at its two ends
+_CALM_ROUND = 0.9  # of its pieces
+_LEAST_OF_FASTEST = 0.9701  # so that rounding leaves it within 3%
+
+_Round = Sequence[Sequence[float]]
+"""Each piece's cycles, and each piece's load."""
+
+
+class Estimate(NamedTuple):
+    """The time of one pass over the input."""
+
+    seconds: float
+    typical_s: float
+
+
+@dataclasses.dataclass
+class Timings:
+    """One direction of one level."""
+
+    repeats: int = 1
+    """How many passes over the input a round is, where one is too short for the clock."""
+    rounds_s: list[float] = dataclasses.field(default_factory=list)
+    best_s: float = math.inf
+    """The fastest pass, by the stopwatch."""
+    sought: list[int] = dataclasses.field(default_factory=list)
+    """The rounds for which a calm core was sought. They are not typical."""
+    kept: list[_Round] = dataclasses.field(default_factory=list)
+    kept_every: int = 1
+    """A long run keeps the pieces of only some rounds, evenly spread."""
+    fastest: list[tuple[float, list[int]]] = dataclasses.field(default_factory=list)
+    """Each piece's fewest cycles, and the nanoseconds that each of its calls took then."""
+    always_waits: bool = True
+    """As a call does that sleeps, or leaves the work to another process or a device."""
+
+    def __post_init__(self) -> None:
+        self._judged: tuple[int, float | None] = (0, None)
+
+    def state(self) -> dict[str, Any]:
+        """A copy that is fit for JSON."""
+        values = ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))
+        state = {name: value[:] if isinstance(value, list) else value for name, value in values}
+        return state if self.rounds_s else {}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Timings:
+        """The inverse of :meth:`state`. The first version had only each piece's lowest cycles."""
+        known = {one.name: state[one.name] for one in dataclasses.fields(cls) if one.name in state}
+        if pieces := state.get("pieces"):
+            loads = [one.get("loads") or [one["load"]] * len(one["cycles"]) for one in pieces]
+            known["kept"] = list(zip(zip(*(one["cycles"] for one in pieces)), zip(*loads)))
+            known["fastest"] = [(one["cycles"][0], one["calls_ns"]) for one in pieces]
+            known["best_s"] = min(state["rounds_s"])
+        return cls(**known)
+
+    def add(self, samples: Sequence[Sample], sought: bool = False) -> None:
+        """Take in a round."""
+        self.fastest = self.fastest or [(math.inf, [])] * len(samples)
+        for at, (_, cycles, _, stamps, _) in enumerate(samples):
+            if cycles < self.fastest[at][0]:
+                self.fastest[at] = cycles, [end - start for start, end in zip(stamps, stamps[1:])]
+        if len(self.rounds_s) % self.kept_every == 0:
+            self.kept.append(([one.cycles for one in samples], [one.load for one in samples]))
+        if len(self.kept) * len(samples) > _MOST_SAMPLES:  # an odd step keeps both kinds of round
+            self.kept, self.kept_every = self.kept[::3], 3 * self.kept_every
+        if sought:
+            self.sought.append(len(self.rounds_s))
+        self.rounds_s.append(sum(sample.seconds for sample in samples) / self.repeats)
+        self.best_s = min(self.best_s, self.rounds_s[-1])
+        self.always_waits &= any(sample.waited for sample in samples)
+
+    def _calm_load(self, scale: Scale) -> float:
+        is_long = self.best_s > _LONG_PIECE_S * len(self.fastest)
+        return 0.0 if is_long and not scale.stays_calm else scale.calm_load
+
+    def _rounds(self, scale: Scale) -> list[_Round]:
+        """Waiting does not speed up with the clock, so a call that waits goes by its seconds."""
+        if self.always_waits:
+            return [([seconds * self.repeats * scale.hz], [0.0]) for seconds in self.rounds_s]
+        return self.kept
+
+    def calm_share(self, scale: Scale) -> float:
+        """The share of the time that is in pieces which were seen on a calm core."""
+        calm_load, least = self._calm_load(scale), map(min, zip(*(one[1] for one in self.kept)))
+        calm = sum(cycles for (cycles, _), load in zip(self.fastest, least) if load <= calm_load)
+        return calm / sum(cycles for cycles, _ in self.fastest)
+
+    def ci95(self, scale: Scale, *, roughly: bool = False) -> float | None:
+        """Half the interval over the time, at a given clock; ``None`` after a single round.
+
+        ``roughly`` takes the last answer until the rounds have grown by a quarter.
+        """
+        if not roughly or len(self.rounds_s) >= 1.25 * self._judged[0]:
+            calm_load = self._calm_load(scale)
+            width = relative_ci95(lambda some: sum(_pieces(some, calm_load)), self._rounds(scale))
+            if width is not None:
+                width = min(math.hypot(width, BUSY_SHARE * (1 - self.calm_share(scale))), 1.0)
+            self._judged = len(self.rounds_s), width
+        return self._judged[1]
+
+    def estimate(self, scale: Scale) -> Estimate:
+        """The times at ``scale.hz``, without the stopwatch's own.
+
+        If some round was calm, no call can really be much faster than the fastest that was seen.
+        """
+        calm_load = self._calm_load(scale)
+        seconds = sum(_pieces(self._rounds(scale), calm_load)) / scale.hz / self.repeats
+        calmest = max(sum(load <= calm_load for load in loads) for _, loads in self.kept)
+        if calmest >= int(_CALM_ROUND * len(self.fastest)):
+            seconds = max(seconds, _LEAST_OF_FASTEST * self.best_s)
+        calls = sum(len(calls_ns) for _, calls_ns in self.fastest) / self.repeats
+        stopwatch_s = min(calls * scale.stamp_cycles / scale.hz, seconds / 2)
+        sought = set(self.sought)
+        as_they_came = [one for at, one in enumerate(self.rounds_s) if at not in sought]
+        typical_s = max(seconds, statistics.median(as_they_came or self.rounds_s))
+        return Estimate(seconds - stopwatch_s, typical_s - stopwatch_s)
+
+    def each_call_s(self, scale: Scale) -> list[float]:
+        """Each message's part in the estimate, where the pieces are groups of messages."""
+        stamp_ns = 1e9 * scale.stamp_cycles / scale.hz
+        parts: list[float] = []
+        for cycles, calls_ns in self.fastest:
+            cycles_per_ns = cycles / max(sum(calls_ns), 1)
+            parts += [max(ns - stamp_ns, ns / 2, 1) * cycles_per_ns for ns in calls_ns]
+        count = len(parts) // self.repeats
+        to_seconds = self.estimate(scale).seconds / sum(parts)
+        return [sum(parts[at::count]) * to_seconds for at in range(count)]
+
+
+def _pieces(rounds: Sequence[_Round], calm_load: float) -> list[float]:
+    """For each piece, the mean of its fewest cycles: of a quarter as many as were calm."""
+    means = []
+    for cycles, loads in zip(zip(*(one[0] for one in rounds)), zip(*(one[1] for one in rounds))):
+        count = max(sum([load <= calm_load for load in loads]) / 4, 1)
+        *whole, last = sorted(cycles)[: math.ceil(count)]
+        means.append((sum(whole) + last * (count - len(whole))) / count)
+    return means

@@ -1,0 +1,47 @@
+"""What ``loading`` does to a picture, as code for the user, and whether that loses anything."""
+
+from __future__ import annotations
+
+import re
+
+_DEEP = re.compile(r"(?:(\d+)-bit (?:grey|colour) (?:scaled|cut) to|range stretched over) 8 bits")
+_OTHER_LOSS = re.compile(r"alpha flattened|first frame only|first \d of|(CMYK|LAB|YCbCr|HSV) to")
+
+
+def is_deep(conversion: str | None) -> bool:
+    """Whether the pictures had more than 8 bits."""
+    return bool(_DEEP.search(conversion or ""))
+
+
+def loses(conversion: str | None) -> bool:
+    """Whether the pictures cannot be had back from what this conversion left of them."""
+    return is_deep(conversion) or bool(_OTHER_LOSS.search(conversion or ""))
+
+
+def with_conversion(code: str, conversion: str) -> str:
+    """``code`` for a picture as Pillow opens it. The lines that convert it were not timed."""
+    imports, _, call = code.partition("\n")
+    lines = []
+    if "upright" in conversion:
+        imports += ", PIL.ImageOps"
+        lines.append("data = PIL.ImageOps.exif_transpose(data)")
+    if deep := _DEEP.search(conversion):
+        imports += ", numpy"
+        ends = f"0, {2 ** int(deep[1]) - 1}" if deep[1] else "numpy.nanmin(a), numpy.nanmax(a)"
+        hint = "  # leave out no-data values here" * ("clipped" in conversion)
+        lines += [
+            "if data.mode[0] in 'IF':  # keep only 8 bits",
+            "    a = numpy.asarray(data, float)",
+            f"    low, high = {ends}{hint}",
+            "    a = (numpy.nan_to_num(a, nan=low).clip(low, high) - low) / (high - low) * 255",
+            "    data = PIL.Image.fromarray(a.round().astype('u1'))",
+        ]
+    if conversion:
+        lines.append("mode = 'L' if data.mode in ('1', 'L', 'LA') else 'RGB'")
+        if "alpha" in conversion:
+            white = "PIL.Image.new('RGBA', data.size, 'white')"
+            lines.append(f"data = PIL.Image.alpha_composite({white}, data.convert('RGBA'))")
+        lines.append("data = data.convert(mode)")
+    imports += ", PIL.Image" * ("PIL.Image." in "".join(lines))
+    lines.append("data.info = {}  # no colour profile or comment")
+    return "\n".join([imports, *lines, call])

@@ -1,0 +1,117 @@
+"""Many frames of one cell at once: their optima, and what a learner's decisions come to."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from dcfiles.errors import InputError
+from dcfiles.records import changed
+from jcora.engine.arrays import Array
+from jcora.engine.cost import dearest
+from jcora.engine.modes import Mode
+from jcora.engine.problem import Problem, build_problem, lay_out
+from jcora.engine.search.values import optima, stretches
+from jcora.engine.user.problems import UserProblems
+from jcora.quantities import MODES
+from jcora.scenario import RandomUsers, Scenario
+from jcora.sites import NEAREST_USER_M
+from jcora.solvers.registry import SOLVER_DESCRIPTIONS
+from jcora.solving import solver_for
+
+_IN_THE_ENGINE = np.array([Mode[mode.upper()] for mode in MODES])
+_NUMBERS = _IN_THE_ENGINE.argsort()
+
+
+class Optima(NamedTuple):
+    """By frame, and then by user and mode. Modes are numbered as in ``MODES``."""
+
+    value: Array
+    """Infinite if the frame has no plan."""
+    mode: Array
+    possible: Array
+    """Whether the user could take the mode in time, if it had the servers to itself."""
+
+
+class FrameSolver:
+    """The frames of a scenario of one site. They are arrays of frame × user, by their keys."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        if len(scenario.sites or ()) > 1:
+            raise InputError("Frames are for a cell of one site. Leave out the other sites.")
+        self.scenario = scenario = scenario.at_site()
+        self._recompresses = SOLVER_DESCRIPTIONS[solver_for(scenario)].recompresses
+        still = scenario.model_copy(update={"channel": type(scenario.channel)()})
+        self.users = still.cell()
+        self.modes = MODES if self._recompresses else MODES[:-1]
+        with np.errstate(all="ignore"):
+            self._cell = build_problem([still], recompress=self._recompresses)
+        self._priority = np.array([user.priority for user in self.users])
+
+    def episode(self, frames: int, rng: np.random.Generator) -> dict[str, Array]:
+        """Positions and shadowing stay, while the fading and any random tasks change."""
+        scenario, channel, shape = self.scenario, self.scenario.channel, (frames, len(self.users))
+        own = {
+            key: np.array([getattr(u, key) for u in self.users], float)
+            for key in ("distance_m", "path_loss_db", "cycles", "channel_gain")
+        }
+        if not scenario.users:
+            spec = scenario.random_users or RandomUsers()
+            own["distance_m"] = np.sqrt(rng.uniform(NEAREST_USER_M**2, spec.radius_m**2, shape[1]))
+            if not scenario.user_defaults.cycles:
+                own["cycles"] = rng.uniform(*spec.cycles, shape)
+        by_distance = 128.1 + 37.6 * np.log10(own.pop("distance_m") / 1000)
+        own["path_loss_db"] = np.where(np.isnan(by_distance), own["path_loss_db"], by_distance)
+        fields = rng.normal(size=shape) + 1j * rng.normal(size=shape)
+        for frame in range(1, frames if channel.correlation else 0):
+            fields[frame] = channel.scattering(fields[frame - 1], fields[frame])
+        gains = channel.gain(fields, rng.normal(size=shape[1]))
+        own["channel_gain"] = own["channel_gain"] * np.where(
+            np.isnan(own["path_loss_db"]), 1, gains
+        )
+        return {key: np.broadcast_to(values, shape) for key, values in own.items()}
+
+    @np.errstate(all="ignore")
+    def optima(self, frames: dict[str, Array]) -> Optima:
+        """Proven to within a millionth, for up to 30 users."""
+        problems = UserProblems(self._problem(frames))
+        values, modes = optima(problems, self.scenario.objective)
+        bounds = np.vstack([problems.alone.bound.min(axis=2), problems.local.cost])[_IN_THE_ENGINE]
+        possible = np.isfinite(bounds[: len(self.modes)].T).reshape(*modes.shape, -1)
+        return Optima(value=values, mode=_NUMBERS[modes], possible=possible)
+
+    @np.errstate(all="ignore")
+    def outcomes(self, frames: dict[str, Array], allowed: Array) -> tuple[Array, Array]:
+        """The least objective in the modes ``allowed``, by frame, user and mode, and a stand-in.
+
+        Where that leaves no plan, the objective is infinite. Its stand-in is then over any plan's
+        cost, and grows with the least factor by which all the deadlines would have to stretch.
+        """
+        problem = self._problem(frames)
+        mask = np.zeros_like(problem.allowed)
+        mask[_IN_THE_ENGINE[: len(self.modes)]] = allowed.reshape(-1, len(self.modes)).T
+        problem = dataclasses.replace(problem, allowed=problem.allowed & mask)
+        values, _ = optima(UserProblems(problem), self.scenario.objective)
+        stretch = np.ones(len(values))
+        if len(no_plan := np.isinf(values).nonzero()[0]):
+            stretch[no_plan] = stretches(problem.some_cells(no_plan))
+        most = dearest(problem.users).reshape(len(values), -1)
+        most = most @ self._priority if self.scenario.objective == "sum" else most.max(axis=1)
+        late = np.where(most > 0, most, 1) * (1 + 1e-6 + np.log(np.maximum(stretch, 1)))
+        return values, np.where(np.isfinite(values), values, late)
+
+    def _problem(self, frames: dict[str, Array]) -> Problem:
+        scenario, count = self.scenario, len(frames["cycles"])
+        if not any(
+            callable(one.extra_cost) for one in (scenario.user_defaults, *(scenario.users or ()))
+        ):
+            return self._cell.repeated(count, **{key: one.ravel() for key, one in frames.items()})
+        users, cells = scenario.with_decisions().users or (), []
+        for row in np.stack(list(frames.values()), axis=2).tolist():
+            values = (dict(zip(frames, own, strict=True)) for own in row)
+            own = tuple(
+                changed(user, faded=True, distance_m=None, **one)
+                for user, one in zip(users, values, strict=True)
+            )
+            cells.append((scenario.system, changed(scenario, users=own, random_users=None).cell()))
+        return lay_out(cells, recompress=self._recompresses)

@@ -1,0 +1,13 @@
+import pytest
+
+from support.fake_clock import simulate_codec_times
+
+
+@pytest.fixture(autouse=True)
+def no_wall_clock(request, monkeypatch):
+    """The real codecs run, but their times are made up. Tests of timing bring their own clocks."""
+    if (
+        not {"timing", "codecs"} & {*request.path.parts[-3:-1]}
+        and "clock" not in request.fixturenames
+    ):
+        simulate_codec_times(monkeypatch)

@@ -1,0 +1,240 @@
+"""Fading against its formulas, labels against their neighbours, and the environment."""
+
+import itertools
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pandas as pd
+import pytest
+from gymnasium.utils.env_checker import check_env
+from scipy import stats
+from scipy.io import loadmat
+
+import dcbench
+import jcora
+from dcbench.cli.app import main
+from dcbench.studies import labelling
+from jcora import Channel, FrameSolver, Scenario
+
+NAME = "dcbench:dcbench/Offloading-v0"
+FADING = {
+    "channel": {"fading": "rayleigh"},
+    "random_users": {"count": 4, "radius_m": 400},
+    "system": {"fog_capacity_hz": 7e9, "backhaul_bps": 6e6},
+}
+
+
+def draws(channel, source, users, frames):
+    if source == "cells":
+        return np.array(channel.gains(users, frames))
+    solver = FrameSolver(Scenario(channel=channel, random_users={"count": users}))
+    return solver.episode(frames, np.random.default_rng(0))["channel_gain"]
+
+
+@pytest.mark.parametrize("source", ["cells", "episodes"])
+def test_gains_follow_their_formulas(source):
+    rician = stats.ncx2(2, 2 * 3, scale=1 / (2 * (3 + 1)))
+    for channel, law in (
+        (Channel(fading="rayleigh"), stats.expon),
+        (Channel(fading="rician", k_factor=3), rician),
+    ):
+        assert stats.kstest(draws(channel, source, 10, 1000).ravel(), law.cdf).pvalue > 0.01
+    shadows = draws(Channel(shadowing_db=8), source, 3000, 2)
+    assert stats.kstest(10 * np.log10(shadows[0]), stats.norm(0, 8).cdf).pvalue > 0.01
+    assert (shadows[0] == shadows[1]).all()
+    gains = draws(Channel(fading="rayleigh", correlation=0.9), source, 3000, 21)
+    assert stats.kstest(gains[-1], stats.expon.cdf).pvalue > 0.01
+    for lag in (1, 3):
+        assert np.corrcoef(gains[:-lag].ravel(), gains[lag:].ravel())[0, 1] == pytest.approx(
+            0.81**lag, abs=0.03
+        )
+
+
+def test_fading_moves_no_user_and_is_applied_once():
+    plain, faded = (
+        Scenario().realization(3),
+        Scenario(channel={"fading": "rayleigh"}).realization(3),
+    )
+    assert [(u.distance_m, u.cycles) for u in plain.cell()] == [
+        (u.distance_m, u.cycles) for u in faded.cell()
+    ]
+    again = faded.model_copy(update={"users": faded.cell(), "random_users": None})
+    assert again.cell() == faded.cell() == faded.with_decisions().cell()
+    halved = Scenario(users=[{"path_loss_db": 110, "channel_gain": 0.1, "cycles": 3e9}])
+    assert jcora.solve(halved).wedc == pytest.approx(
+        jcora.solve(Scenario(users=[{"path_loss_db": 120, "cycles": 3e9}])).wedc
+    )
+
+
+@pytest.mark.filterwarnings("ignore:One user sets")
+@pytest.mark.parametrize("objective", ["sum", "max"])
+def test_no_change_of_one_user_beats_a_label(objective):
+    scenario = Scenario(objective=objective, **FADING)
+    found = dcbench.write_labels(scenario, "labels.npz", realizations=25, seed=5)
+    assert (
+        found["proven"].all()
+        and (found["lower_bound"] >= found["objective_value"] * (1 - 1e-6)).all()
+    )
+    for row, modes in enumerate(found["mode"]):
+        names, cell = [jcora.MODES[mode] for mode in modes], scenario.realization(row, 5)
+        changes = itertools.product(range(4), jcora.MODES[:3])
+        others = [
+            cell.with_decisions(modes=[*names[:at], mode, *names[at + 1 :]]) for at, mode in changes
+        ]
+        for plan in (one for one in jcora.solve_batch(others) if one.users):
+            assert plan.objective_value >= found["objective_value"][row] * (1 - 2e-6)
+            if plan.objective_value <= found["objective_value"][row]:
+                assert plan.total_wedc >= found["wedc"][row].sum() * (1 - 1e-5)
+    arrays = {key: found[key] for key in ("path_loss_db", "channel_gain", "cycles")}
+    assert jcora.label(scenario, **arrays)["objective_value"] == pytest.approx(
+        found["objective_value"]
+    )
+
+
+def test_three_formats_hold_the_same_labels_however_the_work_is_split(monkeypatch):
+    monkeypatch.setattr(labelling, "_USERS_AT_ONCE", 40)
+    Path("cell.toml").write_text('[channel]\nfading = "rayleigh"\ncorrelation = 0.95\n')
+    for name, jobs in (("a.npz", 1), ("b.npz", 2), ("a.csv", 1), ("a.mat", 1), ("b.mat", 1)):
+        with pytest.raises(SystemExit, match="0"):
+            main(
+                [
+                    "sweep",
+                    "cell.toml",
+                    "--labels",
+                    name,
+                    "--realizations",
+                    "30",
+                    "--jobs",
+                    str(jobs),
+                ]
+            )
+    assert all(
+        Path(f"a.{end}").read_bytes() == Path(f"b.{end}").read_bytes() for end in ("npz", "mat")
+    )
+    arrays = np.load("a.npz")
+    assert (loadmat("a.mat")["mode"] == arrays["mode"]).all()
+    assert pd.read_csv("a.csv")["wedc_3"].to_numpy() == pytest.approx(arrays["wedc"][:, 3])
+    assert (
+        np.corrcoef(arrays["channel_gain"][1:].ravel(), arrays["channel_gain"][:-1].ravel())[0, 1]
+        > 0.75
+    )
+    assert (
+        not arrays["path_loss_db"].std(axis=0).round(9).any() and arrays["cycles"].std(axis=0).all()
+    )
+
+
+def test_labelling_resumes(monkeypatch):
+    monkeypatch.setattr(labelling, "_USERS_AT_ONCE", 40)
+    said = []
+
+    def stop(label, done, total):
+        if done > 1:
+            raise KeyboardInterrupt
+
+    options = {"realizations": 20, "folder": "results"}
+    with pytest.raises(KeyboardInterrupt):
+        dcbench.write_labels(Scenario(), "a.npz", progress=stop, **options)
+    dcbench.write_labels(
+        Scenario(), "a.npz", progress=lambda label, *_: said.append(label), **options
+    )
+    dcbench.write_labels(Scenario(), "b.npz", realizations=20)
+    assert (
+        said[0].startswith("Resuming after 2")
+        and Path("a.npz").read_bytes() == Path("b.npz").read_bytes()
+    )
+
+
+@pytest.mark.parametrize("actions", ["binary", "modes"])
+def test_gymnasium_accepts_the_environment(actions):
+    check_env(gymnasium.make(NAME, actions=actions, frames=5).unwrapped, skip_render_check=True)
+
+
+@pytest.mark.parametrize("first", ["dcbench", "gymnasium"])
+def test_it_is_registered_whichever_is_imported_first(first):
+    subprocess.run(
+        [sys.executable, "-c", f"import {first}, gymnasium; gymnasium.make({NAME!r})"], check=True
+    )
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"fog_codec": [jcora.load_gamma("paper-bz2")]},
+        {"user_defaults": {"extra_cost": lambda user, mode: 1e-11 * user.cycles * (mode == "fog")}},
+    ],
+)
+@pytest.mark.parametrize("objective", ["max", "sum"])
+@pytest.mark.parametrize("actions", ["binary", "modes"])
+def test_rewards_and_optima_are_those_of_the_solver(actions, objective, more):
+    scenario = Scenario(objective=objective, **FADING, **more)
+    env = gymnasium.make(NAME, scenario=scenario, actions=actions, frames=12)
+    observation, info = env.reset(seed=1)
+    env.action_space.seed(0)
+    rewards = {True: [], False: []}
+    for _ in range(12):
+        action, mask = env.action_space.sample(), info["action_mask"]
+        loss_db = 10 * (np.log10(0.22e-6 * 5 / 3.18e-20) - observation[:, 0].astype(float))
+        users = [
+            {"path_loss_db": loss, "cycles": 1e9 * float(cycles)}
+            for loss, cycles in zip(loss_db, observation[:, 1], strict=True)
+        ]
+        cell = Scenario(objective=objective, system=FADING["system"], users=users, **more)
+        modes = action if actions == "binary" else [jcora.MODES[one] for one in action]
+        plan, best = jcora.solve(cell.with_decisions(modes=modes)), jcora.solve(cell)
+        observation, reward, _, is_over, info = env.step(action)
+        assert info["optimum"] == pytest.approx(best.objective_value, rel=1e-5)
+        assert info["feasible"] == bool(plan.users) <= mask[range(4), action].all()
+        assert not plan.users or -reward == pytest.approx(plan.objective_value, rel=1e-5)
+        best_modes = (
+            [jcora.MODES[one] for one in info["optimal_action"]]
+            if actions == "modes"
+            else info["optimal_action"]
+        )
+        assert jcora.solve(cell.with_decisions(modes=best_modes)).objective_value == pytest.approx(
+            info["optimum"], rel=1e-5
+        )
+        rewards[info["feasible"]].append(reward)
+    assert is_over and np.isfinite(rewards[False]).all()
+    assert max(rewards[False], default=-np.inf) < min(rewards[True], default=0)
+
+
+def test_a_late_action_is_worse_the_later_it_is():
+    def reward(cycles):
+        env = gymnasium.make(NAME, scenario=Scenario(users=[{"distance_m": 100, "cycles": cycles}]))
+        env.reset(seed=0)
+        return env.step([0])[1]
+
+    assert reward(2.4e9) > reward(2.41e9) > reward(4.8e9)
+    assert reward(4.8e9) / reward(2.4000048e9) == pytest.approx(1 + np.log(2), rel=1e-4)
+
+
+def test_the_vector_form_equals_single_environments():
+    options = {"scenario": Scenario(**FADING), "frames": 2}
+    batch = gymnasium.make_vec(NAME, 3, **options)
+    singles = gymnasium.make_vec(NAME, 3, vectorization_mode="sync", **options)
+    assert (batch.reset(seed=7)[0] == singles.reset(seed=7)[0]).all()
+    for actions in np.random.default_rng(0).integers(0, 2, (6, 3, 4)):
+        for ours, theirs in zip(batch.step(actions)[:4], singles.step(actions)[:4], strict=True):
+            assert ours == pytest.approx(theirs)
+
+
+def test_a_sweep_fades_listed_users_and_names_a_key_with_no_effect():
+    scenario = Scenario(
+        objective="sum", users=[{"distance_m": 300, "cycles": 2e9}], channel={"fading": "rayleigh"}
+    )
+    study = dcbench.Study(
+        scenario=scenario, vary={"price_per_cycle": [0, 1]}, schemes=["jcora"], realizations=9
+    )
+    with pytest.warns(
+        dcbench.Notice, match="price_per_cycle has no effect without max_service_cost"
+    ):
+        result = dcbench.sweep(study)
+    cells = jcora.solve_batch(map(scenario.realization, range(9)))
+    assert len({plan.wedc for plan in cells}) > 4
+    assert result.mean_wedc("jcora", price_per_cycle=0)[0] == pytest.approx(
+        np.mean([plan.wedc for plan in cells])
+    )
