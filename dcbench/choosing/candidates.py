@@ -114,6 +114,11 @@ class Candidate(Record):
         return " ".join(parts) + (f", batch of {self.batch}" if self.batch > 1 else "")
 
 
+def codec_s(setting: Candidate) -> float:
+    """The seconds to compress one message and to decompress it."""
+    return setting.compress_s + (setting.decompress_s or 0.0)
+
+
 class Findings(Record):
     """What a race found that its series do not hold."""
 

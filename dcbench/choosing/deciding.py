@@ -4,7 +4,7 @@ import collections
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from dcbench.choosing.candidates import NONE, Candidate, CandidateSet
+from dcbench.choosing.candidates import NONE, Candidate, CandidateSet, codec_s
 from dcbench.choosing.envelope import Line, Segment, lower_envelope, rates_within
 from dcbench.choosing.goal import TOLERANCE_EXCEEDED, Goal
 from dcbench.choosing.packets import traffic
@@ -33,7 +33,7 @@ def decide(data: CandidateSet, goal: Goal, algos: Sequence[str] = ()) -> Choice:
     known, notes = _with_figures(allowed, data, goal)
     notes += refusals
     # Of two that cost the same, the first is taken: the quicker.
-    within = sorted((setting for setting in known if not goal.excess(setting)), key=_work_s)
+    within = sorted((setting for setting in known if not goal.excess(setting)), key=codec_s)
     eligible = [data.as_it_is] * (not goal.excess(data.as_it_is))
     eligible += [one for one in within if one.packet_sizes or not goal.link]
     if not eligible:
@@ -89,10 +89,6 @@ def closest(settings: Sequence[Candidate], goal: Goal) -> Candidate | None:
         if group and all(map(goal.excess, group)):
             return min(group, key=lambda one: (goal.excess(one), -(one.worst_ssim or 1.0)))
     return None
-
-
-def _work_s(setting: Candidate) -> float:
-    return setting.compress_s + (setting.decompress_s or 0.0)
 
 
 def _allowed(
@@ -196,7 +192,7 @@ def outcome_of(setting: Candidate, data: CandidateSet, goal: Goal, rate_bps: flo
         **dict(setting),
         ratio=data.message_bytes / setting.output_bytes,
         send_s=sent.airtime_s / batch,
-        total_s=_work_s(setting) + sent.airtime_s / batch,
+        total_s=codec_s(setting) + sent.airtime_s / batch,
         energy_j=joules,
         cost=cost,
         saving=1 - cost / goal.line(data.as_it_is).at(rate_bps),

@@ -27,18 +27,18 @@ _SHARE_OF_SPREAD, _HINT_PAYLOADS = 0.02, 100
 
 def with_details(trial: Trial, found: Candidate, folder: Path) -> Candidate:
     """``found`` with its fields, or with a preview that is saved in ``folder``."""
-    setting, details = trial.setting, {}
+    setting = trial.setting
     if trial.codec.features.needs_training:
         batches = [messages_in(setting, one) for one in trial.payloads.items]
         costs = field_costs(model_at(setting.dictionary, setting.level), batches)
-        details = {"fields": tuple(FieldCost(**one) for one in costs)}
-    elif trial.qualities and trial.codec.kind == "image":
+        return found.model_copy(update={"fields": tuple(FieldCost(**one) for one in costs)})
+    if trial.qualities and trial.codec.kind == "image":
         content = _preview(trial)
         name = f"{hashlib.sha256(content).hexdigest()[:12]}.png"
         return found.model_copy(
             update={"preview": str(write_atomic(folder / PREVIEWS_FOLDER / name, content))}
         )
-    return found.model_copy(update=details)
+    return found
 
 
 def _preview(trial: Trial) -> bytes:

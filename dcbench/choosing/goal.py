@@ -3,7 +3,7 @@
 import math
 from typing import Literal, NamedTuple, get_args
 
-from dcbench.choosing.candidates import Candidate
+from dcbench.choosing.candidates import Candidate, codec_s
 from dcbench.choosing.envelope import Line
 from dcbench.choosing.packets import traffic
 from dcbench.codecs.tolerances import LADDERED, parse_tolerance, share_at
@@ -88,7 +88,7 @@ class Goal(Record):
             return self.weigh(setting.output_bytes, setting.compress_s, setting.decompress_s or 0.0)
         sent, batch = traffic(setting, self.link, self.radio_watts), setting.batch
         costs = {
-            "time": setting.compress_s + (setting.decompress_s or 0.0) + sent.airtime_s / batch,
+            "time": codec_s(setting) + sent.airtime_s / batch,
             "energy": self.cpu_watts * setting.compress_s + sent.joules / batch,
             "bytes": sent.wire_bytes / batch,
             "airtime": sent.airtime_s / batch,
@@ -98,7 +98,7 @@ class Goal(Record):
 
     def rank(self, setting: Candidate, rate_bps: float) -> tuple[float, float]:
         """Less is better. Of two that cost the same, the quicker comes first."""
-        return self.line(setting).at(rate_bps), setting.compress_s + (setting.decompress_s or 0.0)
+        return self.line(setting).at(rate_bps), codec_s(setting)
 
     def noise(self, setting: Candidate) -> Line:
         """Half the width of its cost's interval."""
@@ -150,7 +150,7 @@ class Goal(Record):
         """How long after it was made a batch's first message has been decoded, at worst."""
         if setting.batch > 1 and not self.every_s:
             return None
-        work_s = setting.batch * (setting.compress_s + (setting.decompress_s or 0.0))
+        work_s = setting.batch * codec_s(setting)
         waiting_s = (setting.batch - 1) * (self.every_s or 0.0)
         return waiting_s + work_s + traffic(setting, link, self.radio_watts).slowest_s
 

@@ -43,6 +43,11 @@ class Lineup:
     notes: Sequence[str] = ()
 
     @property
+    def shown(self) -> list[Trial]:
+        """Every trial that the answer may show, each once."""
+        return list(dict.fromkeys([*itertools.chain(*self.families), self.gzip_default]))
+
+    @property
     def favourites(self) -> list[Trial]:
         """The likeliest winners, which go through the sample however short the time."""
         trials = (one for family in self.families for one in family)

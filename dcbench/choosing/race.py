@@ -64,8 +64,7 @@ class Race:
                 guide.put_worst_first()
         self._turn(self._lineup.gzip_default)
         for favourite in self._lineup.favourites:
-            while not favourite.is_complete and favourite not in self._failed:
-                self._turn(favourite)
+            self._complete(favourite)
         for first, *_ in self._lineup.families:
             with contextlib.suppress(CodecError):  # its first turn will say so
                 first.pilot()
@@ -82,19 +81,15 @@ class Race:
         self._finish_curves()
         self._warn_of_failures()
         notes = self._drop_unfinished()
-        shown = dict.fromkeys([*itertools.chain(*self._lineup.families), self._lineup.gzip_default])
         estimates = self._standings.estimates
-        return {one: estimates[one] for one in shown if one in estimates}, notes
+        return {one: estimates[one] for one in self._lineup.shown if one in estimates}, notes
 
     def finish_all(self) -> tuple[dict[Trial, Candidate], list[str]]:
         """In place of ``run``, for a few settings that all need exact figures."""
         timer.settle_allocator()
-        trials = list(
-            dict.fromkeys([*itertools.chain(*self._lineup.families), self._lineup.gzip_default])
-        )
+        trials = self._lineup.shown
         for trial in trials:
-            while not (trial.is_complete or trial in self._failed):
-                self._turn(trial)
+            self._complete(trial)
         for trial in trials * _PASSES_TO_SHOW:
             if trial not in self._failed and self._forecast_s(trial) <= min(
                 self._repeat_s / 4, self._left_s()
@@ -102,6 +97,11 @@ class Race:
                 self._repeat_s -= self._turn(trial)
         self._warn_of_failures()
         return dict(self._standings.estimates), []
+
+    def _complete(self, trial: Trial) -> None:
+        """Take it through the whole sample, however long that takes."""
+        while not (trial.is_complete or trial in self._failed):
+            self._turn(trial)
 
     def _search_quality(self, family: Sequence[Trial]) -> None:
         """Bisect for the lowest level that has the quality, and check it on every photograph."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dcbench.choosing.amounts import amount, digits, format_duration, percent
+from dcbench.choosing.candidates import codec_s
 from dcbench.choosing.result import Choice, LinkChoice, Outcome, Range
 from dcbench.presenting.answers import Answer
 from dcbench.presenting.grid import Field, Grid, Row, applicable
@@ -174,7 +175,7 @@ def _outcome_row(choice: Choice, outcome: Outcome) -> Row:
     keys = {*_FIGURES, "send_s", "total_s", "energy_j", "saving", "saving_against_gzip"}
     return outcome.model_dump(include={*keys, "tied", "rough"}) | {
         "setting": outcome.label + (f" ({', '.join(marks)})" if marks else ""),
-        "codec_s": outcome.compress_s + (outcome.decompress_s or 0) or None,
+        "codec_s": codec_s(outcome) or None,
         "compress_memory_bytes": outcome.compress_memory_bytes or None,
     }
 

@@ -10,6 +10,7 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from dcbench.studies.schemes import for_learning
 from dcfiles.atomic import StrPath
 from dcfiles.errors import InputError, unknown
 from jcora import Channel, FrameSolver, Scenario, load_scenario
@@ -29,9 +30,7 @@ class _Episodes:
             raise InputError("`frames` is the length of an episode. Give a whole number above 0.")
         scenario = scenario or Scenario(channel=Channel(fading="rayleigh"))
         scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-        if "objective" not in scenario.model_fields_set:  # as for labels
-            scenario = scenario.with_objective("sum")
-        self._solver = solver = FrameSolver(scenario)
+        self._solver = solver = FrameSolver(for_learning(scenario))
         self._is_binary, self._length, self._frame = actions == "binary", frames, -1
         users, system = solver.users, solver.scenario.system
         self.observation_space = spaces.Box(-_LARGEST, _LARGEST, (len(users), 3), np.float32)

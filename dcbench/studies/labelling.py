@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dcbench.studies.engine import working
+from dcbench.studies.schemes import for_learning
 from dcbench.studies.tasks import LABELS, Task
 from dcfiles.atomic import StrPath, write_atomic
 from dcfiles.errors import InputError, warn
@@ -45,9 +46,8 @@ def write_labels(
         )
     if Path(path).is_dir():
         raise InputError(f"{path} cannot be a file. Give `labels` another name.")
-    if "objective" not in scenario.model_fields_set:
-        scenario = scenario.with_objective("sum")
-    elif scenario.objective == "max":
+    scenario = for_learning(scenario)
+    if scenario.objective == "max":
         warn(
             "One user sets the largest cost, so it hardly depends on the others' modes, which are "
             "chosen for the least total. `objective=sum` is easier to learn."

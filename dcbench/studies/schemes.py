@@ -12,6 +12,11 @@ _BOTH_CODECS = _DEVICE_CODEC | FOG_CODEC_KEYS
 _OPTIONAL = _BOTH_CODECS | {"ratio", *SOLVER_KNOBS}
 
 
+def for_learning(scenario: Scenario) -> Scenario:
+    """What labels and the environment solve: the total cost, unless it names its objective."""
+    return scenario if "objective" in scenario.model_fields_set else scenario.with_objective("sum")
+
+
 def as_seen_by(scheme: str, scenario: Scenario, settings: Settings) -> Scenario:
     """The variant of ``scenario`` that a baseline solves. Any other scheme takes it as it is."""
     if scheme == "fixed-ratio":

@@ -39,9 +39,7 @@ def sweep_grid(result: SweepResult, *, terminal: bool = False) -> Grid:
             fields.append(Field(f"broken {scheme}", heading(scheme, "violations"), str))
     title = cost_words(study.scenario.objective)
     title = study.title or title[0].upper() + title[1:]
-    return Grid(
-        "sweep", title, fields, rows, _note(result, "has a star" if terminal else "is bold")
-    )
+    return Grid("sweep", title, fields, rows, _note(result))
 
 
 def broken_plans(result: SweepResult) -> Iterator[str]:
@@ -83,14 +81,14 @@ def _least(scheme: str, schemes: tuple[str, ...]) -> Callable[[Row], bool]:
     return is_least
 
 
-def _note(result: SweepResult, least: str) -> str:
+def _note(result: SweepResult) -> str:
     study = result.study
     words = f"The {cost_words(study.scenario.objective)} (weighted energy and delay cost)"
     parts = [f"{words} of one cell."]
     if study.cells > 1:
         parts = [f"{words}, as a mean over the same {study.cells:,} cells with its 95% interval."]
     if len(study.compared) > 1:
-        parts.append(f"The least {least}.")
+        parts.append("The least is bold.")
     if any(row["infeasible"] for row in result.rows):
         parts.append("A mean leaves out the cells with no plan, so such a mean is never the least.")
     if study.own:

@@ -7,14 +7,15 @@ import numpy as np
 
 from dcfiles.errors import InputError
 from dcfiles.records import changed
+from jcora.channels import Channel
 from jcora.engine.arrays import Array
 from jcora.engine.cost import dearest
 from jcora.engine.modes import Mode
-from jcora.engine.problem import Problem, build_problem, lay_out
+from jcora.engine.problem import Problem, build_problem, lay_out, path_loss_at
 from jcora.engine.search.values import optima, stretches
 from jcora.engine.user.problems import UserProblems
 from jcora.quantities import MODES
-from jcora.scenario import RandomUsers, Scenario
+from jcora.scenario import RandomUsers, Scenario, has_cost_function
 from jcora.sites import NEAREST_USER_M
 from jcora.solvers.registry import SOLVER_DESCRIPTIONS
 from jcora.solving import solver_for
@@ -41,7 +42,7 @@ class FrameSolver:
             raise InputError("Frames are for a cell of one site. Leave out the other sites.")
         self.scenario = scenario = scenario.at_site()
         self._recompresses = SOLVER_DESCRIPTIONS[solver_for(scenario)].recompresses
-        still = scenario.model_copy(update={"channel": type(scenario.channel)()})
+        still = scenario.model_copy(update={"channel": Channel()})
         self.users = still.cell()
         self.modes = MODES if self._recompresses else MODES[:-1]
         with np.errstate(all="ignore"):
@@ -60,7 +61,7 @@ class FrameSolver:
             own["distance_m"] = np.sqrt(rng.uniform(NEAREST_USER_M**2, spec.radius_m**2, shape[1]))
             if not scenario.user_defaults.cycles:
                 own["cycles"] = rng.uniform(*spec.cycles, shape)
-        by_distance = 128.1 + 37.6 * np.log10(own.pop("distance_m") / 1000)
+        by_distance = path_loss_at(own.pop("distance_m"))
         own["path_loss_db"] = np.where(np.isnan(by_distance), own["path_loss_db"], by_distance)
         fields = rng.normal(size=shape) + 1j * rng.normal(size=shape)
         for frame in range(1, frames if channel.correlation else 0):
@@ -102,9 +103,7 @@ class FrameSolver:
 
     def _problem(self, frames: dict[str, Array]) -> Problem:
         scenario, count = self.scenario, len(frames["cycles"])
-        if not any(
-            callable(one.extra_cost) for one in (scenario.user_defaults, *(scenario.users or ()))
-        ):
+        if not has_cost_function(scenario):
             return self._cell.repeated(count, **{key: one.ravel() for key, one in frames.items()})
         users, cells = scenario.with_decisions().users or (), []
         for row in np.stack(list(frames.values()), axis=2).tolist():

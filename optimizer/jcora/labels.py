@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dcfiles.errors import InputError
 from dcfiles.records import changed
+from jcora.engine.problem import path_loss_at
 from jcora.quantities import MODES
 from jcora.scenario import RandomUsers, Scenario
 from jcora.solving import solve_batch
@@ -57,7 +58,7 @@ def label(
         key: np.array([[getattr(user, key) for user in cell] for cell in users], dtype=float)
         for key in (*arrays, "distance_m")
     }
-    by_distance = 128.1 + 37.6 * np.log10(found.pop("distance_m") / 1000)
+    by_distance = path_loss_at(found.pop("distance_m"))
     found["path_loss_db"] = np.where(np.isnan(by_distance), found["path_loss_db"], by_distance)
     feasible = np.array([bool(plan.users) for plan in plans])
     decided = [plan.users for plan in plans if plan.users]

@@ -158,7 +158,7 @@ class Scenario(Record):
         The default fog codec has no levels, so on measured levels each device's codecs stand in.
         """
         users = self._faded(self._filled_users())
-        if any(callable(user.extra_cost) for user in (self.user_defaults, *(self.users or ()))):
+        if has_cost_function(self):
             users = tuple(user.with_costs_worked_out() for user in users)
         if not measured_levels or self.fog_codec or self.user_defaults.fog_codec:
             return users
@@ -272,7 +272,7 @@ class Scenario(Record):
 
     def storable(self) -> "Scenario":
         """This scenario, with the figures of an ``extra_cost`` in place of its function."""
-        if not any(callable(one.extra_cost) for one in (self.user_defaults, *(self.users or ()))):
+        if not has_cost_function(self):
             return self
         pairs = zip(self.users or self._drawn_users(), self.cell(), strict=True)
         users = tuple(changed(user, extra_cost=filled.extra_cost) for user, filled in pairs)
@@ -280,6 +280,12 @@ class Scenario(Record):
         return self.model_copy(
             update={"users": users, "random_users": None, "user_defaults": defaults}
         )
+
+
+def has_cost_function(scenario: Scenario) -> bool:
+    """Whether some user's ``extra_cost`` is a function, which must be asked anew for each cell."""
+    users = (scenario.user_defaults, *(scenario.users or ()))
+    return any(callable(user.extra_cost) for user in users)
 
 
 def _fixed_mode(mode: Any) -> Any:

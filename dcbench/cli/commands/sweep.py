@@ -95,6 +95,7 @@ def sweep(
                 "`labels` is for one scenario. Leave out --vary, --schemes, --study and -o."
             )
         from dcbench.studies.labelling import write_labels
+        from dcbench.studies.schemes import for_learning
 
         cell = scenario_from(scenario, gammas, fog_gammas, folder, measured_levels=measured_levels)
         with resumable(jobs, scheduler) as progress:
@@ -109,7 +110,7 @@ def sweep(
                 folder=folder,
                 progress=progress,
             )
-        named = objective or (cell.objective if "objective" in cell.model_fields_set else "sum")
+        named = objective or for_learning(cell).objective
         _show_labels(arrays, labels, named, as_json)
         return
     from dcbench.presenting.writing import figure_formats

@@ -1,4 +1,4 @@
-"""Small helpers for named tuples of equally long arrays, and the stand-ins for zero."""
+"""Small helpers for named tuples of equally long arrays, and stand-ins for zero and infinity."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -10,6 +10,8 @@ Columns = TypeVar("Columns", bound=tuple)
 
 TINY = 1e-100
 """A share, capacity or time of zero that is divided by: any work then takes ages."""
+ENDLESS = 1e100
+"""A share with which a server takes no time."""
 LEAST_CYCLES = 1e-30
 """Added to the fog's work, so that even an empty task needs a share, and a fog to give it."""
 LOG_GUARD = 1e-200

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jcora.engine.arrays import Array, take
+from jcora.engine.arrays import TINY, Array, take
 from jcora.engine.codec_options import UNCOMPRESSED, Option, curve_options, level_options
 from jcora.engine.codec_tables import Codecs, tabulate_codecs
 from jcora.engine.collector import collector_paused
@@ -61,6 +61,10 @@ class Users(NamedTuple):
     cloud_cost_per_cycle: Array
     backhaul_cost_per_bit: Array
     fog_energy_coefficient: Array
+
+    def capacities(self) -> Array:
+        """The fog's and the backhaul's, by user. They are never zero, so they can divide."""
+        return np.maximum([self.fog_capacity_hz, self.backhaul_bps], TINY)
 
 
 _PLAIN_COLUMNS = Users._fields[Users._fields.index("input_bits") :]
@@ -186,6 +190,11 @@ def lay_out(
     )
 
 
+def path_loss_at(metres: Array) -> Array:
+    """The path loss in decibels at these distances."""
+    return 128.1 + 37.6 * np.log10(metres / 1000)
+
+
 def user_columns(
     records: Sequence[User],
     systems: Sequence[System],
@@ -218,7 +227,7 @@ def user_columns(
     )
     own_cycles, radio_w = cycles * column("local_share"), given(column("radio_power_w"), 0)
     metres = given(column("distance_m"), _NOMINAL_DISTANCE_M)
-    loss_db = given(column("path_loss_db"), 128.1 + 37.6 * np.log10(metres / 1000))
+    loss_db = given(column("path_loss_db"), path_loss_at(metres))
     # (C7): the widest band that the service contract pays for.
     left = column("max_service_cost") - column("price_per_cycle") * (cycles - own_cycles)
     price_per_hz, widest_hz = column("price_per_hz") * (uplink_bps == 0), column("max_bandwidth_hz")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jcora.engine.arrays import LEAST_CYCLES, Array, clip, put, take
+from jcora.engine.arrays import ENDLESS, LEAST_CYCLES, Array, clip, put, take
 from jcora.engine.codec_tables import Work
 from jcora.engine.cost import weighted_cost
 from jcora.engine.modes import Mode
@@ -52,7 +52,7 @@ class Purchase(NamedTuple):
 def purchase(problems: UserProblems, order: Order) -> Purchase:
     """Minimise cost plus price within the deadline, which each user must be able to meet."""
     if problems.needs_all_terms:
-        endless = np.full(len(order.users), 1e100)
+        endless = np.full(len(order.users), ENDLESS)
         done = respond(problems, Offer(*order, endless, endless))
         return Purchase._make(getattr(done, key) for key in Purchase._fields)
     devices = problems.devices_at(order.users, order.option)

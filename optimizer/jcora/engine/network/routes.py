@@ -10,14 +10,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from jcora.engine.arrays import TINY, Array, put, take
+from jcora.engine.arrays import ENDLESS, TINY, Array, put, take
 from jcora.engine.modes import OFFLOADING, WITHOUT_RECOMPRESSION, Mode
 from jcora.engine.network.priced import Order, hold_down, purchase
 from jcora.engine.user.fog_codecs import fog_codecs
 from jcora.engine.user.problems import Allocation, UserProblems, allocate
-
-ENDLESS = 1e100
-"""A share with which a server takes no time."""
 
 
 class Priced(NamedTuple):
@@ -57,7 +54,7 @@ class Routes:
         self.problems, self.priority = problems, priority
         self.modes = len(OFFLOADING if problem.fog else WITHOUT_RECOMPRESSION)
         self._fog_options = problem.fog.usable.shape[1] if problem.fog else 1
-        self.capacity = np.maximum([columns.fog_capacity_hz, columns.backhaul_bps], TINY)
+        self.capacity = columns.capacities()
         shape = len(priority) * self.modes, problem.device.usable.shape[1] * self._fog_options
         self.settings = shape[1]
         self.free_cost = np.full(shape, np.inf)

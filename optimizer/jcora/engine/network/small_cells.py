@@ -88,8 +88,7 @@ def settle_totals(problems: UserProblems, values: Array, modes: Array) -> Array:
 
 def _first_routes(problems: UserProblems, priority: Array) -> tuple[_Routes, Array]:
     """The routes, and by resource and user the least share that meets the deadline."""
-    columns = problems.problem.users
-    capacity = np.maximum([columns.fog_capacity_hz, columns.backhaul_bps], TINY)
+    capacity = problems.problem.users.capacities()
     mode, user = problems.usable()[: Mode.RECOMPRESS, :, 0].nonzero()
     need = problems.need(mode, user, 0 * user, problems.ceiling[user])
     least_share = np.full(capacity.shape, 2.0)

@@ -90,8 +90,7 @@ class _Devices:
             problems.wait_s[mode, self._users],
             problems.fee[mode, self._users],
         )
-        capacities = np.maximum([columns.fog_capacity_hz, columns.backhaul_bps], TINY)
-        self._capacity = capacities[mode, self._users]
+        self._capacity = columns.capacities()[mode, self._users]
         self._log_ratio, self._price = take(needs.variables, self._index)
         self._slope = np.full(len(mode), FIRST_SLOPE)
         self._tried, self._log_energy = self._price, np.zeros(len(mode))

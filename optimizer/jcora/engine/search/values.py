@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from jcora.engine.arrays import TINY, Array
+from jcora.engine.arrays import Array
 from jcora.engine.assignment.knapsack import MOST_TO_ENUMERATE, lightest_splits
 from jcora.engine.assignment.needs import Needs
 from jcora.engine.controls import Controls
@@ -51,12 +51,12 @@ def optima(problems: UserProblems, objective: str) -> tuple[Array, Array]:
 
 def _settle_by_estimate(problems: UserProblems, values: Array, modes: Array) -> Array:
     """Fill in the cells that fit at their estimate and not just below it. Returns the others."""
-    problem, needs, columns = problems.problem, Needs(problems), problems.problem.users
+    problem, needs = problems.problem, Needs(problems)
     alone = np.minimum(
         problems.alone.bound[: Mode.RECOMPRESS].min(axis=(0, 2)), problems.local.cost
     )
     floors, ceilings = (one.reshape(modes.shape).max(axis=1) for one in (alone, problems.ceiling))
-    capacities = np.maximum([columns.fog_capacity_hz, columns.backhaul_bps], TINY)
+    capacities = problem.users.capacities()
 
     def fit(wedc: Array, among: Array) -> Array:
         """Whether each cell fits at its cost. Those that do take it as their value."""

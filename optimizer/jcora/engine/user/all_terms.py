@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jcora.engine.arrays import LEAST_CYCLES, TINY, Array, clip, put, take
+from jcora.engine.arrays import ENDLESS, LEAST_CYCLES, TINY, Array, clip, put, take
 from jcora.engine.cost import server_rates, weighted_cost
 from jcora.engine.modes import Mode
 from jcora.engine.roots import Span, settle_falling
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 _TOLERANCE, _ROUNDING = 5e-11, 8e-10
 _LEAST_WORTH, _LOG_RANGE, _MOST_TURNS = 1e-12, 45.0, 80
-_ENDLESS = 1e100
 
 
 class Offer(NamedTuple):
@@ -166,7 +165,7 @@ def _at_worths(
 
 def _best_clock(second: Array, price: Array, heat: Array) -> Array:
     """The f that minimises second/f + price·f + heat·f², by Newton's method from above."""
-    clock = np.minimum(np.minimum(np.sqrt(second / price), np.cbrt(second / (2 * heat))), _ENDLESS)
+    clock = np.minimum(np.minimum(np.sqrt(second / price), np.cbrt(second / (2 * heat))), ENDLESS)
     for _ in range(6 if np.count_nonzero(price * heat) else 0):
         step = ((2 * heat * clock + price) * clock - second / clock) / (
             6 * heat * clock + 2 * price
@@ -180,7 +179,7 @@ def least_share_with_all_terms(
 ) -> Need:
     """The least share that meets ``wedc``. As its price rises, a user takes less and costs more."""
     count, columns = len(users), problems.problem.users
-    endless, free = np.full(count, _ENDLESS), np.zeros(count)
+    endless, free = np.full(count, ENDLESS), np.zeros(count)
     offer = Offer(users, mode, options, 0 * options, free, free, endless, endless)
     found = respond(problems, offer)
     able = (found.bound <= wedc).nonzero()[0]
