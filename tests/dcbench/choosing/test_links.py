@@ -12,7 +12,6 @@ import pytest
 
 import dcbench
 import jcora
-from dcbench.cli.app import main
 from dcbench.workloads.periods import period_of
 from dcbench.workloads.reading import read
 
@@ -48,12 +47,6 @@ def readings(count, step_s, start_s=0, stamp="text"):
 def saved(lines, name="site.log"):
     Path(name).write_bytes(b"\n".join(lines) + b"\n")
     return name
-
-
-def run(*arguments):
-    with pytest.raises(SystemExit) as end:
-        main(list(arguments))
-    return end.value.code
 
 
 def semtech_airtime_s(payload, factor):
@@ -150,17 +143,17 @@ def test_the_batch_is_that_of_brute_force_and_its_sizes_are_counts(link, minimiz
         (["--link", "iridium-sbd", "--max-delay", "1s"], "Raise --max-delay"),
     ],
 )
-def test_when_nothing_fits_it_exits_with_3_and_names_the_limit(flags, words, capsys):
-    assert run("choose", saved(log_lines(200, noise=8)), "--algo", "zlib", *flags) == 3
-    assert words in capsys.readouterr().err
+def test_when_nothing_fits_it_exits_with_3_and_names_the_limit(flags, words, cli):
+    refused = cli("choose", saved(log_lines(200, noise=8)), "--algo", "zlib", *flags)
+    assert refused.status == 3 and words in refused.err
 
 
 @pytest.mark.parametrize(
     "flag", ["--link=0", "--dictionary=-5", "--max-memory=nan", "--every=soon", "--tolerance=-1"]
 )
-def test_a_wrong_value_names_its_flag(flag, capsys):
-    assert run("choose", saved(log_lines(50)), flag) == 2
-    assert flag.partition("=")[0] in capsys.readouterr().err
+def test_a_wrong_value_names_its_flag(flag, cli):
+    refused = cli("choose", saved(log_lines(50)), flag)
+    assert refused.status == 2 and flag.partition("=")[0] in refused.err
 
 
 @pytest.mark.parametrize(
@@ -215,14 +208,15 @@ def test_a_replay_names_too_few_rows_and_rows_of_another_table():
     assert wider.broken and "150 of 150 rows do not have the fields" in wider.notes[0]
 
 
-def test_a_replay_passes_like_data_and_fails_drifted_data(capsys):
+def test_a_replay_passes_like_data_and_fails_drifted_data(cli):
     flags = ["--link", "lorawan-eu868-sf9", "--max-delay", "1h", "--algo", "zlib", "--levels", "9"]
-    assert run("choose", saved(log_lines(1200)), *flags, "--emit", "ends") == 0
-    assert run("report") == 0 and "Delay against" in Path("dcbench-results/report.html").read_text()
-    assert run("replay", saved(log_lines(600, seed=1), "next.log"), "--choice", "ends") == 0
-    assert "holds" in capsys.readouterr().out
-    assert run("replay", saved(log_lines(600, noise=5), "drift.log"), "--choice", "ends") == 3
-    assert "over the payload of 115 B" in capsys.readouterr().out
+    assert cli("choose", saved(log_lines(1200)), *flags, "--emit", "ends").status == 0
+    assert cli("report").status == 0
+    assert "Delay against" in Path("dcbench-results/report.html").read_text()
+    alike = cli("replay", saved(log_lines(600, seed=1), "next.log"), "--choice", "ends")
+    assert alike.status == 0 and "holds" in alike.out
+    drifted = cli("replay", saved(log_lines(600, noise=5), "drift.log"), "--choice", "ends")
+    assert drifted.status == 3 and "over the payload of 115 B" in drifted.out
     other = [
         line.replace(b"door opened", b"the hatch swung wide").replace(
             b"all well", b"nothing to tell"

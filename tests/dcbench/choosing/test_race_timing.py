@@ -7,13 +7,12 @@ from pathlib import Path
 import pytest
 
 import dcbench
-from support.fake_clock import clock  # noqa: F401
 
 LINES = [b"sensor %03d reads the same, the same, the same, the same" % n for n in range(60)]
 
 
 @pytest.fixture
-def timed(clock):  # noqa: F811
+def timed(clock):
     """A codec whose calls take known seconds for each byte, and whose level 2 is the smaller."""
 
     def make(compress_s, decompress_s=1e-6, name="known"):
@@ -65,14 +64,14 @@ def test_the_winner_changes_at_the_rate_where_the_costs_cross(timed):
     assert choice.ranges[0].to_bps == pytest.approx(crossing_bps, rel=1e-3)
 
 
-def test_one_disturbed_call_does_not_move_the_time(timed, clock):  # noqa: F811
+def test_one_disturbed_call_does_not_move_the_time(timed, clock):
     calls = itertools.count()
     clock.slowdown = lambda: 200.0 if next(calls) == 150 else 1.0
     choice = dcbench.choose("a.log", "1kbit/s", algos=timed({1: 1e-6, 2: 3e-6}))
     assert settings(choice)[2].compress_s == pytest.approx(3e-6 * len(LINES[0]), rel=0.01)
 
 
-def test_the_race_keeps_to_its_budget_and_says_what_it_left_out(timed, clock):  # noqa: F811
+def test_the_race_keeps_to_its_budget_and_says_what_it_left_out(timed, clock):
     choice = dcbench.choose("a.log", "1bit/s", algos=timed({1: 1e-3, 2: 2e-3}), budget_s=3)
     assert 1 < clock.wall <= 3.3
     assert settings(choice)[2].rough

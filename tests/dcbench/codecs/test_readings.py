@@ -231,8 +231,6 @@ def test_the_ladder_of_tolerances_goes_the_papers_path():
     ratios, qualities = zip(*((point.ratio, point.ssim) for point in series.points), strict=True)
     assert ratios[0] < ratios[4] < ratios[8] and 1 == qualities[0] > qualities[4] > qualities[8]
     gamma = dcbench.export_gamma(dcbench.fit([series])[0])
-    # A slow host's own cycles would miss the deadline, and the plan must not depend on the host.
-    gamma = gamma.model_copy(update={"cycles_per_bit": 20.0})
     user = {"distance_m": 600, "cycles": 4e9, "min_quality": 0.97, "user_codec": gamma}
     plan = jcora.solve(jcora.Scenario(users=[user]), measured_levels=True)
     replayed = dcbench.replay(plan, "next.csv", budget_s=1, pin=False).users[0]

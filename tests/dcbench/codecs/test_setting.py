@@ -130,6 +130,7 @@ def through(stream, data):
 
 @pytest.mark.parametrize("name", ["gzip", "zlib", "xz", "zstd", "brotli"])
 @pytest.mark.parametrize("level", [2, 6])
+@pytest.mark.usefixtures("clock")  # the made-up times would replace the streams
 def test_a_stream_gives_the_bytes_of_one_call(name, level):
     codec, data = get_codec(name), (TEXT * 9)[: 400_000 if name == "zstd" else 100_000]
     compressed = codec.compress(data, level)

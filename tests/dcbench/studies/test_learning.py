@@ -15,7 +15,6 @@ from scipy.io import loadmat
 
 import dcbench
 import jcora
-from dcbench.cli.app import main
 from dcbench.studies import labelling
 from jcora import Channel, FrameSolver, Scenario
 
@@ -94,23 +93,12 @@ def test_no_change_of_one_user_beats_a_label(objective):
     )
 
 
-def test_three_formats_hold_the_same_labels_however_the_work_is_split(monkeypatch):
+def test_three_formats_hold_the_same_labels_however_the_work_is_split(cli, monkeypatch):
     monkeypatch.setattr(labelling, "_USERS_AT_ONCE", 40)
     Path("cell.toml").write_text('[channel]\nfading = "rayleigh"\ncorrelation = 0.95\n')
     for name, jobs in (("a.npz", 1), ("b.npz", 2), ("a.csv", 1), ("a.mat", 1), ("b.mat", 1)):
-        with pytest.raises(SystemExit, match="0"):
-            main(
-                [
-                    "sweep",
-                    "cell.toml",
-                    "--labels",
-                    name,
-                    "--realizations",
-                    "30",
-                    "--jobs",
-                    str(jobs),
-                ]
-            )
+        flags = "--labels", name, "--realizations", 30, "--jobs", jobs
+        assert cli("sweep", "cell.toml", *flags).status == 0
     assert all(
         Path(f"a.{end}").read_bytes() == Path(f"b.{end}").read_bytes() for end in ("npz", "mat")
     )

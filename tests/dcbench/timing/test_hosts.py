@@ -57,7 +57,7 @@ def test_a_default_run_gives_no_warning_and_no_time_that_a_call_cannot_take(run,
         assert point.compress_s >= 0.97 * min(level["compress_s"])
 
 
-@pytest.mark.parametrize("name", ["steady", "wandering", "rarely boosted"])
+@pytest.mark.parametrize("name", HOSTS)
 def test_a_baseline_whose_clock_is_12_percent_too_high_hardly_moves_a_time(run, name):
     fresh = run(name)
     after_runs_at(1.12 * HZ)

@@ -5,7 +5,6 @@ import bz2
 import gzip
 import json
 import lzma
-import os
 import random
 import struct
 import tarfile
@@ -188,11 +187,8 @@ def test_ordinary_files_are_not_cut_in_a_new_way():
     assert {read(content).messages for content in files} == {"whole"}
 
 
-def test_no_file_of_the_canterbury_corpus_is_cut():
-    archive = Path(os.environ.get("DCBENCH_TEST_DATA", "missing"), "corpora/cantrbry.tar.gz")
-    if not archive.exists():
-        pytest.skip("needs DCBENCH_TEST_DATA")
-    with tarfile.open(archive) as files:
+def test_no_file_of_the_canterbury_corpus_is_cut(test_data):
+    with tarfile.open(test_data / "corpora/cantrbry.tar.gz") as files:
         found = [read(files.extractfile(one).read()).messages for one in files if one.isfile()]
     assert found == ["whole"] * 11
 

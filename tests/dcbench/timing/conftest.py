@@ -1,3 +1,0 @@
-from support.fake_clock import clock
-
-__all__ = ["clock"]
