@@ -4,11 +4,11 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from dcbench.codecs.registry import is_for_numbers
 from dcbench.codecs.setting import Setting
 from dcbench.codecs.tolerances import (
     LADDER,
     LADDERED,
-    is_for_numbers,
     parse_tolerance,
     tolerance_text,
 )

@@ -6,7 +6,7 @@ from dcbench.choosing.deciding import NEAR
 from dcbench.choosing.refusals import faults
 from dcbench.choosing.result import Choice, LinkChoice, Range
 from dcbench.codecs.packed.codec import PYTHON_TIMES
-from dcbench.codecs.tolerances import is_for_numbers
+from dcbench.codecs.registry import is_for_numbers
 from dcbench.workloads import framings
 from dcbench.workloads.images.recipe import loses
 from dcbench.workloads.periods import time_scale

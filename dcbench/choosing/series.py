@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from dcbench.choosing.candidates import Candidate, CandidateSet
-from dcbench.codecs.tolerances import is_for_numbers
+from dcbench.codecs.registry import is_for_numbers
 from dcbench.fitting.result import timed_bytes
 from dcbench.results.series import Point, Series, tile_note
 from dcbench.results.ties import own_noise

@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from dcbench.codecs.protocol import Codec, CodecLike, as_codec
+from dcbench.codecs.tolerances import LADDERED
 from dcfiles.errors import InputError, unknown
 
 ENTRY_POINT_GROUP = "dcbench.codecs"
@@ -133,3 +134,8 @@ def get_codec(name: str) -> Codec:
         raise InputError(
             f"Codec {name!r} is not available: {str(error).rstrip('.')}. {remedy}, or leave it out."
         ) from error
+
+
+def is_for_numbers(codec: str) -> bool:
+    """Whether the codec of this name takes a tolerance. Its quality is then no SSIM."""
+    return codec in LADDERED or codec in _FOR_NUMBERS

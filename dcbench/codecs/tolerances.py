@@ -48,11 +48,6 @@ def tolerance_text(tolerances: Mapping[str, float]) -> str | None:
     return ",".join(parts) if any(tolerances.values()) else None
 
 
-def is_for_numbers(codec: str) -> bool:
-    """Whether the codec of this name takes a tolerance. Its quality is then no SSIM."""
-    return codec in LADDERED or codec in ("delta-zstd", "delta-zlib", "delta-lz4", "delta-xz")
-
-
 def share_at(level: int) -> float:
     """The share of the tolerance that a level of the ladder uses."""
     return 2.0 ** (level - LADDER[-1]) if level else 0.0

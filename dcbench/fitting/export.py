@@ -3,7 +3,8 @@
 import os
 from typing import Any
 
-from dcbench.codecs.tolerances import NUMERIC_QUALITY, is_for_numbers
+from dcbench.codecs.registry import is_for_numbers
+from dcbench.codecs.tolerances import NUMERIC_QUALITY
 from dcbench.fitting.bounds import Timed, has_assumed_margin, input_count, with_bounds
 from dcbench.fitting.levels import by_level, equalised, normalised, without_noise
 from dcbench.fitting.misses import curve_warnings

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
-from dcbench.codecs.tolerances import is_for_numbers
+from dcbench.codecs.registry import is_for_numbers
 from dcbench.fitting.models import MODELS
 from dcbench.fitting.models.power import PowerFit
 from dcbench.fitting.result import CURVE_TITLES, CurveName, SeriesFit

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from statistics import median
 
 from dcbench.codecs.packed.codec import PYTHON_TIMES
-from dcbench.codecs.tolerances import LADDERED, NUMERIC_QUALITY, is_for_numbers
+from dcbench.codecs.registry import is_for_numbers
+from dcbench.codecs.tolerances import LADDERED, NUMERIC_QUALITY
 from dcbench.fitting.diagnostics import SUMMARIES
 from dcbench.fitting.result import SeriesFit, clock_is_assumed
 from dcbench.results.series import Series, tile_note

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from dcbench.codecs.tolerances import is_for_numbers
+from dcbench.codecs.registry import is_for_numbers
 from dcbench.fitting.result import cycles_per_bit, sample_of
 from dcbench.presenting.grid import Field, Grid, Row, applicable, scaled, span
 from dcbench.results.series import Machine, Series

@@ -90,12 +90,17 @@ def checked(key: str, value: float) -> float:
     return getattr(validate(data, owner, source="Cannot vary"), key)
 
 
+def is_one_cell(scenario: Scenario) -> bool:
+    """Whether every realization is the same: the users are listed and the channel is fixed."""
+    return bool(scenario.users) and not scenario.channel.varies
+
+
 def check_applies(key: str, scenario: Scenario) -> None:
     """Refuse a key that some user of ``scenario`` has no use for."""
     users = scenario.users or ()
     if key == "k_factor" and scenario.channel.fading != "rician":
         raise InputError('k_factor is that of Rician fading. Give [channel] fading = "rician".')
-    if key == "shadowing_db" and users and not scenario.channel.varies:
+    if key == "shadowing_db" and is_one_cell(scenario):
         raise InputError("Listed users with no [channel] are one cell. Give it a shadowing_db.")
     if key in RANDOM_KEYS and users:
         raise InputError(f"{key} can vary only where users are random. Use [random_users].")

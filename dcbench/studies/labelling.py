@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dcbench.studies.engine import working
+from dcbench.studies.keys import is_one_cell
 from dcbench.studies.schemes import for_learning
 from dcbench.studies.tasks import LABELS, Task
 from dcfiles.atomic import StrPath, write_atomic
@@ -72,7 +73,7 @@ def _tasks(scenario: Scenario, count: int, measured_levels: bool) -> list[Task]:
     users, channel = scenario.model_copy(update={"channel": Channel()}).cell(), scenario.channel
     if not 0 < count * len(users) <= MOST_VALUES:
         raise InputError(f"`realizations` is {count}. Give 1 to {MOST_VALUES // len(users):,}.")
-    if scenario.users and not channel.varies and count > 1:
+    if is_one_cell(scenario) and count > 1:
         raise InputError(
             "The scenario lists its users and has no [channel], so all its cells are the same. Add "
             'fading = "rayleigh" under [channel], or use [random_users].'

@@ -11,7 +11,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, field_validator, mo
 
 from dcbench.studies.axes import MAX_POINTS, axis_values, names_of, too_many_points
 from dcbench.studies.functions import Algorithm, is_reference, name_of, reference_to
-from dcbench.studies.keys import canonical, check_applies
+from dcbench.studies.keys import canonical, check_applies, is_one_cell
 from dcbench.studies.schemes import SCHEMES, heeding, scheme_of
 from dcfiles.atomic import StrPath
 from dcfiles.documents import check_format, read_mapping, validate
@@ -113,7 +113,7 @@ class Study(Record):
     @property
     def cells(self) -> int:
         """How many cells each point of the grid is solved on."""
-        return 1 if self.scenario.users and not self.scenario.channel.varies else self.realizations
+        return 1 if is_one_cell(self.scenario) else self.realizations
 
     @property
     def compared(self) -> tuple[str, ...]:

@@ -1,11 +1,11 @@
 """The kinds of value that a scenario's records share."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 Mode = Literal["local", "fog", "cloud", "recompress"]
-MODES: tuple[Mode, ...] = ("local", "fog", "cloud", "recompress")
+MODES: tuple[Mode, ...] = get_args(Mode)
 """In the order of their numbers in labels and actions."""
 FixedMode = Literal[Mode, "offload"]
 Objective = Literal["max", "sum"]

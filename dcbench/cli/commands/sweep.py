@@ -115,6 +115,7 @@ def sweep(
         return
     from dcbench.presenting.writing import figure_formats
     from dcbench.studies.engine import sweeping
+    from dcbench.studies.keys import is_one_cell
     from dcbench.studies.tables import broken_plans, sweep_grid
     from dcbench.studies.writing import table_formats, table_path, write_sweep
 
@@ -127,11 +128,7 @@ def sweep(
     chosen = _study(study, scenario, vary or [], gammas, fog_gammas, flags, folder)
     if objective:
         chosen = chosen.model_copy(update={"scenario": chosen.scenario.with_objective(objective)})
-    if (
-        chosen.scenario.users
-        and not chosen.scenario.channel.varies
-        and (seed is not None or (realizations or 1) > 1)
-    ):
+    if is_one_cell(chosen.scenario) and (seed is not None or (realizations or 1) > 1):
         warn(
             "The scenario lists its users, so it is one cell. For more, use "
             "[random_users] or [channel]."

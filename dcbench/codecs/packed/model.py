@@ -9,6 +9,7 @@ import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from dcbench.codecs.dictionaries import MIN_TRAINING_MESSAGES
 from dcbench.codecs.packed.fields import Column, NotReadings, find_columns
 from dcbench.codecs.packed.learning import learn_field
 from dcbench.codecs.packed.rows import TIME, match_time, read_number
@@ -16,7 +17,7 @@ from dcbench.codecs.tolerances import EVERY_FIELD, round_down, share_at
 from dcfiles.errors import InputError, unknown
 
 FORMAT = "dcbench.packed/1"
-_FEWEST_ROWS, _MOST_CELLS = 10, 100_000
+_MOST_CELLS = 100_000
 
 
 def has_header(messages: Sequence[bytes]) -> bool:
@@ -33,8 +34,10 @@ def has_header(messages: Sequence[bytes]) -> bool:
 
 def columns_of(messages: Sequence[bytes]) -> tuple[dict[str, Any], list[Column]]:
     """The form and fields of the latest rows."""
-    if len(messages) < _FEWEST_ROWS:
-        raise NotReadings(f"it needs {_FEWEST_ROWS} to train on, and there are {len(messages)}")
+    if len(messages) < MIN_TRAINING_MESSAGES:
+        raise NotReadings(
+            f"it needs {MIN_TRAINING_MESSAGES} to train on, and there are {len(messages)}"
+        )
     header, rows = (messages[0], messages[1:]) if has_header(messages) else (None, messages)
     width = len(find_columns(rows[:: len(rows) // 300 + 1], header)[1])
     return find_columns(rows[-max(_MOST_CELLS // width, 300) :], header)

@@ -126,6 +126,16 @@ def _tiff(path: Source, head: bytes, tile: int) -> _Picture:
         raise page.unsupported()
 
 
+@contextlib.contextmanager
+def _first_picture(path: Source, tile: int) -> Iterator[_Picture]:
+    """What goes wrong with the picture inside the block is explained too."""
+    formats.refuse_camera_raw(path)
+    with opened(path) as file:
+        head = file.read(formats.HEAD_BYTES)
+    with _explained(path, head, tile):
+        yield (_tiff if head.startswith(_TIFF_STARTS) else _through_pillow)(path, head, tile)
+
+
 def _convert(picture: _Picture) -> tuple[Image.Image, list[str], bool]:
     """The pixels to time, the steps to them, and whether those may have cost contrast."""
     image, steps, is_reduced = picture.pixels, list(picture.steps), picture.may_have_lost_bits
@@ -149,12 +159,8 @@ def _convert(picture: _Picture) -> tuple[Image.Image, list[str], bool]:
 
 def read_pixels(path: Source) -> np.ndarray:
     """Every number of a picture as its file has it: all its bits, its alpha, and not turned."""
-    formats.refuse_camera_raw(path)
-    with opened(path) as file:
-        head = file.read(formats.HEAD_BYTES)
-    with _explained(path, head, 1):
-        picture = (_tiff if head.startswith(_TIFF_STARTS) else _through_pillow)(path, head, 1)
-    pixels = picture.pixels
+    with _first_picture(path, 1) as picture:
+        pixels = picture.pixels
     if picture.steps or (picture.may_have_lost_bits and not isinstance(pixels, Samples)):
         raise InputError(f"Not all of {path} can be read as one array. Use a codec for bytes.")
     if not isinstance(pixels, Samples):
@@ -172,12 +178,9 @@ def _levels_spanned(image: Image.Image) -> int:
 
 def read_image(path: Source, tile: int = 1) -> Decoded:
     """The pixels of ``path``, stacked ``tile`` times, and what was done to convert them."""
-    formats.refuse_camera_raw(path)
-    with opened(path) as file:
-        head = file.read(formats.HEAD_BYTES)
-    with _explained(path, head, tile):
-        read = _tiff if head.startswith(_TIFF_STARTS) else _through_pillow
-        image, steps, is_reduced = _convert(read(path, head, tile))
+    with _first_picture(path, tile) as picture:
+        image, steps, is_reduced = _convert(picture)
+    del picture  # its pixels would otherwise stay in memory beside the tiles
     image.info = {}  # a profile or comment would be copied into every compressed file
     notes = []
     if is_reduced and (levels := _levels_spanned(image)) < _FLAT_BELOW_LEVELS:

@@ -171,8 +171,7 @@ class MinMax:
 
     def _floors(self, modes: Sequence[Mode]) -> list[float]:
         """In each cell, the largest cost that is left when every user has the cell to itself."""
-        offloaded = self.problems.alone.bound[list(modes)].min(axis=(0, 2))
-        return self.problem.largest(np.minimum(offloaded, self.problems.local.cost))
+        return self.problem.largest(self.problems.least_costs(modes))
 
     def _report(self, cells: Iterable[int]) -> None:
         widest = min(cells, key=lambda i: self.brackets[i].proven / (self.brackets[i].high or 1))

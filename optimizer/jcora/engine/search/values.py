@@ -52,9 +52,7 @@ def optima(problems: UserProblems, objective: str) -> tuple[Array, Array]:
 def _settle_by_estimate(problems: UserProblems, values: Array, modes: Array) -> Array:
     """Fill in the cells that fit at their estimate and not just below it. Returns the others."""
     problem, needs = problems.problem, Needs(problems)
-    alone = np.minimum(
-        problems.alone.bound[: Mode.RECOMPRESS].min(axis=(0, 2)), problems.local.cost
-    )
+    alone = problems.least_costs((Mode.FOG, Mode.CLOUD))
     floors, ceilings = (one.reshape(modes.shape).max(axis=1) for one in (alone, problems.ceiling))
     capacities = problem.users.capacities()
 

@@ -1,5 +1,6 @@
 """Every user's own problems, by mode and codec option. Nothing here changes once it is built."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -93,6 +94,10 @@ class UserProblems:
     def work_at(self, mode: Array | Mode, users: Array, options: Array | int) -> Work:
         """(3): the fog's cycles, or the backhaul's bits for ``cloud``. No fog codec is counted."""
         return take(self._work, (mode, users, options))
+
+    def least_costs(self, modes: Sequence[Mode]) -> Array:
+        """A bound on each user's cost with the cell to itself, locally or in one of ``modes``."""
+        return np.minimum(self.alone.bound[list(modes)].min(axis=(0, 2)), self.local.cost)
 
     def need(
         self,
